@@ -1,0 +1,40 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import globals from 'globals';
+import ts from 'typescript-eslint';
+
+/** What each folder of `services/` may import. `cli` wires the parts, so it may import all. */
+const mayImport = {
+  common: [],
+  log: ['common'],
+  catalog: ['common'],
+  views: ['common'],
+  embedded: ['common'],
+  sandbox: ['common', 'log/frame.ts'],
+  worker: ['common', 'log', 'views', 'sandbox'],
+  gateway: ['common', 'log', 'catalog', 'views'],
+};
+
+const folders = [...Object.keys(mayImport), 'cli'];
+
+const layering = Object.entries(mayImport).map(([folder, allowed]) => {
+  const regex = `^(\\.\\./)+(?!(${[folder, ...allowed].join('|')})(/|$))(${folders.join('|')})/`;
+  const message = `services/${folder} may import only: ${allowed.join(', ') || 'itself'}.`;
+  return {
+    files: [`services/${folder}/**`],
+    rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
+  };
+});
+
+export default defineConfig(
+  { ignores: ['dist', '.viewfold'] },
+  js.configs.recommended,
+  ts.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  {
+    files: ['services/**/*.ts'],
+    extends: [ts.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+  },
+  layering,
+);

@@ -1,0 +1,54 @@
+import assert from 'node:assert';
+
+export const KiB = 1024;
+export const MiB = 1024 * KiB;
+
+/** Limits and timings that are the same in every installation. The adjustable ones are in `settings.ts`. */
+export const limits = {
+  eventBytesMax: MiB,
+  batchBytesMax: 10 * MiB,
+  batchEventsMax: 100_000,
+  componentBytesMax: 100 * MiB,
+  jsonBodyBytesMax: 64 * KiB,
+  logNameBytesMax: 512,
+  listItemsMax: 1_000,
+  readEventsMax: 10_000,
+  readBytesMax: 16 * MiB,
+  dedupWindowSecsMax: 30 * 86_400,
+
+  /** What NATS must accept as one message. */
+  natsPayloadBytes: 16_000_000,
+  frameBytesMax: 14 * MiB,
+  /** A frame takes no further appends past this size, so that one sync stays short. */
+  frameBytesTarget: 4 * MiB,
+  blobChunkBytes: 2 * MiB,
+
+  /** How long a request waits out a NATS restart or a change of stream leader. */
+  storageWaitMs: 15_000,
+  natsRequestMs: 2_000,
+  clockSkewMsMax: 5_000,
+  /** A gateway that has said nothing for this long loses the logs that others forward to it. */
+  writerSilenceMs: 600,
+  writerIdleMs: 120_000,
+
+  heartbeatMs: 400,
+  leaseMs: 1_500,
+  pollMs: 200,
+  /** How far a gateway's copy of the revocations may lag before it asks the catalog each time. */
+  revocationLagMsMax: 1_500,
+  catalogRefreshMs: 10_000,
+
+  queryWaitMsDefault: 10_000,
+  queryWaitMsMax: 60_000,
+  skipsPerViewMax: 10_000,
+  viewOutputBytesMax: 64 * KiB,
+} as const;
+
+// A batch is one frame: each event adds a length of up to 3 bytes, or a run of its own.
+assert(limits.batchBytesMax + 16 * limits.batchEventsMax < limits.frameBytesMax);
+// A frame, also one that is forwarded, is one NATS message.
+assert(limits.frameBytesMax + MiB < limits.natsPayloadBytes);
+// Two late heartbeats must not cost a healthy worker its views.
+assert(limits.leaseMs > 3 * limits.heartbeatMs + limits.pollMs);
+// A revoked key stops working within 2 s.
+assert(limits.revocationLagMsMax < 2_000 && limits.revocationLagMsMax > 3 * limits.pollMs);

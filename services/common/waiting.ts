@@ -1,0 +1,54 @@
+import { setTimeout as timer } from 'node:timers/promises';
+
+/** Resolves after `ms`, or as soon as the signal aborts. It never rejects. */
+export async function sleep(ms: number, signal?: AbortSignal): Promise<void> {
+  await timer(ms, undefined, { signal }).catch(() => {});
+}
+
+/** The one back-off: doubling from 10 ms up to `maxMs`, with jitter so that rivals fall out of step. */
+export function backoffMs(failures: number, maxMs = 500): number {
+  return Math.min(maxMs, 10 * 2 ** failures) * (0.5 + Math.random() / 2);
+}
+
+export interface Deferred<T> {
+  promise: Promise<T>;
+  resolve: (value: T) => void;
+  reject: (error: unknown) => void;
+}
+
+/** `Promise.withResolvers`, which Node 20 lacks. */
+export function deferred<T = void>(): Deferred<T> {
+  const parts = {} as Deferred<T>;
+  parts.promise = new Promise<T>((resolve, reject) => {
+    parts.resolve = resolve;
+    parts.reject = reject;
+  });
+  return parts;
+}
+
+/** Wakes one sleeping loop. A ring while the loop is busy is kept for its next wait. */
+export class Bell {
+  private rung = false;
+  private wake?: () => void;
+
+  readonly ring = (): void => {
+    this.rung = true;
+    this.wake?.();
+  };
+
+  /** Resolves to true on a ring, and to false after `ms` without one. */
+  async wait(ms: number): Promise<boolean> {
+    if (!this.rung) {
+      let timeout: NodeJS.Timeout | undefined;
+      await new Promise<void>((resolve) => {
+        this.wake = resolve;
+        timeout = setTimeout(resolve, ms);
+      });
+      clearTimeout(timeout);
+      this.wake = undefined;
+    }
+    const { rung } = this;
+    this.rung = false;
+    return rung;
+  }
+}
