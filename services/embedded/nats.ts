@@ -1,0 +1,64 @@
+import { mkdir, writeFile } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { endLeftover } from './child.ts';
+import { loopback } from './ports.ts';
+import { startServer, type ServerProcess } from './server-process.ts';
+
+export interface NatsOptions {
+  binary: string;
+  dir: string;
+  password: string;
+  /** Used if it is free. */
+  port?: number;
+  /** Appended to the configuration: a `cluster` block, say, or `jetstream { max_file_store: 10MB }`. */
+  extraConfig?: string;
+  serverName?: string;
+  signal?: AbortSignal;
+}
+
+const user = 'viewfold';
+
+export async function startNats(options: NatsOptions): Promise<ServerProcess & { url: string }> {
+  const dir = resolve(options.dir);
+  const configPath = join(dir, 'nats.conf');
+  await mkdir(dir, { recursive: true, mode: 0o700 });
+  await endLeftover(dir);
+  return startServer(
+    {
+      name: 'NATS',
+      dir,
+      ready: /Server is ready/,
+      url: (port) => `nats://${user}:${encodeURIComponent(options.password)}@${loopback}:${port}`,
+      async prepare(port) {
+        await writeFile(configPath, configuration({ ...options, dir, port }), { mode: 0o600 });
+        return { binary: resolve(options.binary), args: ['--config', configPath] };
+      },
+    },
+    options.port,
+    options.signal,
+  );
+}
+
+function configuration({ dir, port, password, serverName = 'viewfold', extraConfig = '' }: NatsOptions) {
+  // The default cap is 75% of the space that is free at start. On a disk that has filled since, that can
+  // be less than the store already holds, and every write is refused. This one leaves it to the disk.
+  const cap = /\bmax_file/i.test(extraConfig) ? '' : 'max_file_store: 1024TB';
+  // Of two keys spelled alike NATS keeps the last, but it applies both when they differ in case.
+  // Hence "JetStream": a `jetstream` block in `extraConfig` adds to this one, and syncing stays on.
+  return `# Written anew at every start.
+server_name: ${JSON.stringify(serverName)}
+listen: "${loopback}:${port}"
+max_payload: 16MB
+authorization {
+  user: ${user}
+  password: ${JSON.stringify(password)}
+  timeout: 10
+}
+JetStream {
+  store_dir: ${JSON.stringify(dir)}
+  sync_interval: always
+  ${cap}
+}
+${extraConfig}
+`;
+}
