@@ -1,0 +1,4 @@
+// Usage: node scripts/setup.js install|build|test|prepare
+import './check-node.js';
+
+import('./setup/goals.js').then(({ reach }) => reach(process.argv[2]));
