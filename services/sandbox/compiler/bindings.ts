@@ -1,0 +1,103 @@
+/**
+ * Reads and adapts the JavaScript that jco generates. All that we know of its shape is in this file, and
+ * holds for the pinned version; where a wrapper looks different, it is used as it is.
+ */
+import { type CallName, callNames } from '../failures.ts';
+import { machineInterface } from '../program.ts';
+
+/** The function that jco generates for each export. */
+export type Wrappers = Map<CallName, { name: string; text: string }>;
+
+export function findWrappers(source: string): Wrappers {
+  const wrappers: Wrappers = new Map();
+  for (const [text, name = ''] of source.matchAll(
+    /^\t\t(?:async )?function ([\w$]+)\(.*\{\n(?:\t\t\t.*\n)*/gm,
+  )) {
+    const call = callNames.find((call) =>
+      text.includes(`[iface=\\"${machineInterface}\\", function=\\"${call}\\"]`),
+    );
+    if (call) wrappers.set(call, { name, text });
+  }
+  return wrappers;
+}
+
+/** The file of the module behind each core instance that the bindings create. */
+export function instantiatedModules(source: string): string[] {
+  const files = new Map<string | undefined, string | undefined>();
+  for (const [, variable, file] of source.matchAll(/\b(module\d+) = getCoreModule\("([^"]+)"\)/g))
+    files.set(variable, file);
+  return [...source.matchAll(/\binstantiateCore\((module\d+)/g)].map(([, variable]) => {
+    const file = files.get(variable);
+    if (file === undefined) throw new Error(`jco's bindings do not say where ${variable} comes from`);
+    return file;
+  });
+}
+
+/** Turns jco's module into a function body, and has it offer the core functions where that is right. */
+export function adaptBindings(source: string, wrappers: Wrappers): { bindings: string; direct: boolean } {
+  let body = source.replace(/^export (?=function instantiate\(|const _util\b)/gm, '');
+  // jco stops one byte short of our largest snapshot. Its check against the memory's size stays.
+  for (const { text } of wrappers.values())
+    body = body.replace(text, () => text.replace(/ \|\| len\d+ > 268435455\b/, ''));
+
+  // Task-local storage must be fresh for each call, which only the wrapper sees to. jco's own adapters
+  // save and restore it too, but name no component.
+  const core = /\bcontext[GS]et\.bind\([^)]*componentIdx/.test(source) ? undefined : describeCore(wrappers);
+  const exportsStart = '\n\t\treturn {\n\t\t\t_util: {';
+  const direct = core !== undefined && body.includes(exportsStart);
+  if (direct)
+    body = body.replace(exportsStart, () => `\n\t\treturn {\n\t\t\t_core: ${core},\n\t\t\t_util: {`);
+  return { bindings: `'use strict';\n${body}\nreturn instantiate;`, direct };
+}
+
+/** The variables through which a wrapper reaches the guest, if all it does is a plain canonical call. */
+function readWrapper(call: CallName, text: string) {
+  const only = (pattern: RegExp) => {
+    const found = new Set([...text.matchAll(pattern)].map(([, name]) => name));
+    return found.size === 1 ? [...found][0] : undefined;
+  };
+  const takesBytes = call !== 'init' && call !== 'snapshot';
+  const parts = {
+    run: only(takesBytes ? /fn: \(\) => ([\w$]+)\(ptr0, len0\)$/gm : /fn: \(\) => ([\w$]+)\(\)$/gm),
+    memory: only(/\b(memory\d+)\b/g),
+    realloc: only(/\b(realloc\d+)\(/g),
+    postReturn: only(/\b(postReturn\d+)\(/g),
+    component: only(/\bcomponentIdx: (\d+),/g),
+  };
+  const complete =
+    parts.run &&
+    parts.component &&
+    (parts.memory || call === 'init') &&
+    (parts.realloc || !takesBytes) &&
+    (parts.postReturn || !text.includes('postReturn: !0'));
+  return complete && text.includes('isAsync: !1,') ? parts : undefined;
+}
+
+/** Source for the `CoreExports` that `runner/machine.ts` calls. */
+function describeCore(wrappers: Wrappers): string | undefined {
+  const fields: string[] = [];
+  const components = new Set<string | undefined>();
+  for (const call of callNames) {
+    const wrapper = wrappers.get(call);
+    const parts = wrapper && readWrapper(call, wrapper.text);
+    if (!parts) return undefined;
+    const { run, memory, realloc, postReturn, component } = parts;
+    components.add(component);
+    if (call !== 'init') {
+      fields.push(
+        `${call}: { run: ${run}, memory: ${memory}, realloc: ${realloc}, postReturn: ${postReturn} }`,
+      );
+      continue;
+    }
+    // Imports expect a current task. The wrapper of `init` sets one up and takes it down, so it is
+    // borrowed: for one call, our function stands in for the guest's.
+    const borrowed = postReturn ? `[${run}, ${postReturn}]` : `[${run}]`;
+    fields.push(`inTask(_body) {
+      const _own = ${borrowed};
+      ${borrowed} = [_body, () => {}];
+      try { ${wrapper.name}(); } finally { ${borrowed} = _own; }
+    }`);
+  }
+  // A task belongs to one component instance.
+  return components.size === 1 ? `{ ${fields.join(', ')} }` : undefined;
+}

@@ -1,0 +1,30 @@
+export const failureKinds = ['trap', 'timeout', 'stack', 'memory', 'too_large'] as const;
+export type FailureKind = (typeof failureKinds)[number];
+
+export const callNames = ['init', 'append', 'query', 'snapshot', 'restore'] as const;
+export type CallName = (typeof callNames)[number];
+
+/** A call that went wrong in the guest; the message is for its author. Only `too_large` leaves it usable. */
+export class GuestFailure extends Error {
+  constructor(
+    readonly kind: FailureKind,
+    readonly call: CallName,
+    /** The event for `append`, and otherwise the instance's sequence. */
+    readonly sequence: number,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+/** The instance is gone, through no known fault of this call. */
+export class InstanceLost extends Error {
+  constructor(
+    message: string,
+    /** True when the child died; false when an earlier call failed or the instance was closed. */
+    readonly crashed: boolean,
+    cause?: unknown,
+  ) {
+    super(message, { cause });
+  }
+}

@@ -1,0 +1,141 @@
+import { FormatError } from '../common/binary.ts';
+import { GuestFailure, InstanceLost } from './failures.ts';
+import type { SandboxLimits } from './limits.ts';
+import type { Call, Notice, OutputLine, Reply } from './protocol.ts';
+
+export interface Snapshot<Bytes = Buffer> {
+  sequence: number;
+  /** Of the last event applied: what the guest's clock reads. */
+  timestamp: number;
+  state: Bytes;
+}
+
+export interface ApplyOptions {
+  /** The last sequence to apply; may be `Infinity`. */
+  until: number;
+  skips: number[];
+}
+
+/**
+ * A running guest. Calls run in the order they were made, and may be pipelined. After a `GuestFailure` other
+ * than `too_large`, every later call rejects with `InstanceLost`, so nobody sees what state it was left in.
+ */
+export interface Instance {
+  /** The last sequence applied or passed over. It is up to date when a call settles. */
+  readonly sequence: number;
+  /** The sum of its memories, as last reported. */
+  readonly memoryBytes: number;
+  /** The time that it has spent in `append`. */
+  readonly busyMs: number;
+  restore(snapshot: Snapshot<Uint8Array>): Promise<void>;
+  /**
+   * Applies the events after `sequence` up to `until`, and passes over skips and control events. A gap or a
+   * damaged frame is an ordinary error: what came before it stays applied, and the instance stays usable.
+   */
+  apply(frames: Uint8Array[], options: ApplyOptions): Promise<void>;
+  query(input: Uint8Array): Promise<{ sequence: number; output: Buffer }>;
+  snapshot(): Promise<Snapshot>;
+  /** Frees it. Pending calls reject with `InstanceLost`. */
+  close(): void;
+}
+
+/** What an instance needs of its sandbox. */
+export interface InstanceLink {
+  limits: SandboxLimits;
+  send: (request: Call | Notice, payload?: Uint8Array[]) => void;
+  onOutput: (line: OutputLine) => void;
+  onGone: () => void;
+}
+
+interface Pending {
+  payloadBytesMax: number;
+  resolve: (answer: { reply: Reply; payload: Buffer }) => void;
+  reject: (error: Error) => void;
+}
+
+/** The parent's end of an instance that lives in a child. */
+export class RemoteInstance implements Instance {
+  sequence = 0;
+  memoryBytes = 0;
+  busyMs = 0;
+  private readonly pending: Pending[] = [];
+  private lost?: InstanceLost;
+
+  constructor(
+    private readonly id: number,
+    readonly link: InstanceLink,
+  ) {}
+
+  async open(programId: string, memoryBytesMax: number): Promise<void> {
+    await this.call({ op: 'open', id: this.id, programId, memoryBytesMax });
+  }
+
+  async restore({ sequence, timestamp, state }: Snapshot<Uint8Array>): Promise<void> {
+    await this.call({ op: 'restore', id: this.id, sequence, timestamp }, [state]);
+  }
+
+  async apply(frames: Uint8Array[], options: ApplyOptions): Promise<void> {
+    const frameLengths = frames.map((frame) => frame.length);
+    // JSON has no Infinity.
+    const until = Math.min(options.until, Number.MAX_SAFE_INTEGER);
+    // A pending restore may yet move the sequence back.
+    const passed = this.pending.length === 0 ? this.sequence : 0;
+    const skips = options.skips.filter((skip) => skip > passed);
+    await this.call({ op: 'apply', id: this.id, frameLengths, until, skips }, frames);
+  }
+
+  async query(input: Uint8Array): Promise<{ sequence: number; output: Buffer }> {
+    const { queryOutputBytesMax } = this.link.limits;
+    const { reply, payload } = await this.call({ op: 'query', id: this.id }, [input], queryOutputBytesMax);
+    return { sequence: reply.sequence, output: payload };
+  }
+
+  async snapshot(): Promise<Snapshot> {
+    const { snapshotBytesMax } = this.link.limits;
+    const { reply, payload } = await this.call({ op: 'snapshot', id: this.id }, [], snapshotBytesMax);
+    return { sequence: reply.sequence, timestamp: reply.timestamp, state: payload };
+  }
+
+  close(): void {
+    if (this.lost) return;
+    this.link.send({ op: 'close', id: this.id });
+    this.lose(new InstanceLost('The instance was closed.', false));
+  }
+
+  /** Settles the oldest call. Throws if the reply cannot be one to that call. */
+  receive(reply: Reply, payload: Buffer): void {
+    const [call] = this.pending;
+    if (!call || payload.length > call.payloadBytesMax)
+      throw new FormatError('the sandbox sent a reply that fits no call');
+    this.pending.shift();
+    this.sequence = reply.sequence;
+    this.memoryBytes = reply.memoryBytes;
+    this.busyMs = reply.busyMs;
+
+    if (reply.failure) {
+      const { kind, call: name, sequence, message } = reply.failure;
+      const failure = new GuestFailure(kind, name, sequence, message);
+      call.reject(failure);
+      if (kind !== 'too_large')
+        this.lose(new InstanceLost(`An earlier call failed: ${message}`, false, failure));
+    } else if (reply.error !== undefined) {
+      call.reject(new Error(reply.error));
+    } else {
+      call.resolve({ reply, payload });
+    }
+  }
+
+  lose(reason: InstanceLost): void {
+    this.lost = reason;
+    for (const call of this.pending.splice(0)) call.reject(reason);
+    this.link.onGone();
+  }
+
+  private call(request: Call, payload: Uint8Array[] = [], payloadBytesMax = 0) {
+    return new Promise<{ reply: Reply; payload: Buffer }>((resolve, reject) => {
+      if (this.lost) return reject(this.lost);
+      this.link.send(request, payload);
+      this.pending.push({ payloadBytesMax, resolve, reject });
+    });
+  }
+}

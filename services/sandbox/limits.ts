@@ -1,0 +1,44 @@
+import assert from 'node:assert';
+import { KiB, limits, MiB } from '../common/limits.ts';
+
+/** The limits that an installation sets. The sizes are inclusive. */
+export interface SandboxLimits {
+  /** For one `append` or `query`. */
+  callMs: number;
+  /** For instantiating plus `init`, and for one `snapshot` or `restore`. */
+  longCallMs: number;
+  queryOutputBytesMax: number;
+  snapshotBytesMax: number;
+}
+
+/** The limits that are the same everywhere. */
+export const fixedLimits = {
+  compileMs: 120_000,
+  programBytesMax: 2 * limits.componentBytesMax,
+  /** Each memory reserves gigabytes of address space, however little of it is used. */
+  memoriesMax: 8,
+  coreInstancesMax: 256,
+  /** Over all tables of an instance. Tables live outside its memory cap. */
+  tableEntriesMax: 500_000,
+
+  /** How long a child goes on starting calls before it looks at its pipe again. */
+  sliceMs: 10,
+  statusMs: 1_000,
+  /** How long past its time limits a child may be silent before it is killed. */
+  silenceGraceMs: 5_000,
+  heapBytesMax: 1024 * MiB,
+  idleProgramsMax: 4,
+  idleProgramMs: 60_000,
+
+  headerBytesMax: 2 * MiB,
+  reasonLengthMax: 1_000,
+  outputLineLengthMax: 2 * KiB,
+  outputBytesPerCallMax: 16 * KiB,
+  outputBytesPerSecondMax: 64 * KiB,
+  randomBytesMax: MiB,
+} as const;
+
+// A slice can print the allowance of two seconds, and JSON spends up to 6 bytes on a character.
+assert(2 * 6 * fixedLimits.outputBytesPerSecondMax < fixedLimits.headerBytesMax);
+// An idle child must not look like a stuck one.
+assert(fixedLimits.silenceGraceMs > 3 * fixedLimits.statusMs);

@@ -1,0 +1,36 @@
+import { createHash } from 'node:crypto';
+import type { StoredRun } from '../../log/frame.ts';
+import { fixedLimits } from '../limits.ts';
+import { Output, type Stream } from './output.ts';
+
+/** All that a guest can learn of the world during a call. It follows from the log alone. */
+export class Surroundings {
+  readonly output = new Output();
+  /** The event being applied, or else the instance's sequence. */
+  sequence = 0;
+  /** Of the event being applied, or else of the last one that was. */
+  timestamp = 0;
+  /** The run of the event being applied: its type and headers. */
+  run?: StoredRun;
+  private draws = 0;
+
+  beginCall(sequence: number, timestamp: number, run?: StoredRun): void {
+    this.sequence = sequence;
+    this.timestamp = timestamp;
+    this.run = run;
+    this.draws = 0;
+  }
+
+  /** Views replay their history with this, so what it returns for a sequence must never change. */
+  randomBytes(length: number): Buffer {
+    if (length > fixedLimits.randomBytesMax)
+      throw new Error(`it asked for more than ${fixedLimits.randomBytesMax} random bytes at once`);
+    return createHash('shake128', { outputLength: length })
+      .update(`${this.sequence}:${this.draws++}`)
+      .digest();
+  }
+
+  print(stream: Stream, bytes: Uint8Array): void {
+    this.output.write(stream, bytes, this.sequence);
+  }
+}

@@ -1,0 +1,38 @@
+;; The fastest counter. Its answer and its snapshot are the count as a little-endian u32.
+(component
+  (core module $main
+    ;; The count is at 0, a list that holds it at 8, and each call's input at 16.
+    (memory (export "memory") 1)
+    (data (i32.const 8) "\00\00\00\00\04\00\00\00")
+    (func (export "realloc") (param i32 i32 i32) (param $length i32) (result i32)
+      (local $missing i32)
+      (local.set $missing
+        (i32.sub (i32.shr_u (i32.add (local.get $length) (i32.const 65551)) (i32.const 16)) (memory.size)))
+      (if (i32.gt_s (local.get $missing) (i32.const 0)) (then (drop (memory.grow (local.get $missing)))))
+      (i32.const 16))
+    (func (export "init"))
+    (func (export "append") (param i32 i32)
+      (i32.store (i32.const 0) (i32.add (i32.load (i32.const 0)) (i32.const 1))))
+    (func (export "query") (param i32 i32) (result i32) (i32.const 8))
+    (func (export "snapshot") (result i32) (i32.const 8))
+    (func (export "restore") (param $state i32) (param i32)
+      (i32.store (i32.const 0) (i32.load (local.get $state)))))
+  (core instance $main (instantiate $main))
+  (alias core export $main "memory" (core memory $memory))
+  (alias core export $main "realloc" (core func $realloc))
+  (func $init (canon lift (core func $main "init")))
+  (func $append (param "event" (list u8))
+    (canon lift (core func $main "append") (memory $memory) (realloc $realloc)))
+  (func $query (param "input" (list u8)) (result (list u8))
+    (canon lift (core func $main "query") (memory $memory) (realloc $realloc)))
+  (func $snapshot (result (list u8))
+    (canon lift (core func $main "snapshot") (memory $memory)))
+  (func $restore (param "snapshot" (list u8))
+    (canon lift (core func $main "restore") (memory $memory) (realloc $realloc)))
+  (instance $machine
+    (export "init" (func $init))
+    (export "append" (func $append))
+    (export "query" (func $query))
+    (export "snapshot" (func $snapshot))
+    (export "restore" (func $restore)))
+  (export "primatomic:machine/machine@0.0.1" (instance $machine)))
