@@ -1,5 +1,5 @@
 import { SourceMap, type SourceMapPayload } from 'node:module';
-import { dirname, extname, relative, resolve } from 'node:path';
+import { dirname, extname, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { stripVTControlCharacters } from 'node:util';
 import { rolldown } from 'rolldown';
@@ -69,8 +69,9 @@ export async function bundleView(entry: string, engine: Engine): Promise<Bundle>
       code,
       locate(line, column) {
         const origin = origins.findEntry(line - 1, column - 1);
-        if (!('originalSource' in origin)) return undefined;
-        const file = relative('.', resolve(cwd, origin.originalSource));
+        // Our glue has no source, which Node reports in two ways.
+        if (!('originalSource' in origin) || !origin.originalSource) return undefined;
+        const file = resolve(cwd, origin.originalSource);
         return `${file}:${origin.originalLine + 1}:${origin.originalColumn + 1}`;
       },
     };

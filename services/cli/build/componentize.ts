@@ -48,6 +48,7 @@ function explain(stderr: string, bundle: Bundle): string {
     .filter((line) => !/^\s+at .*(file:\/\/|node:)/.test(line))
     .join('\n')
     .replace(/^[^]*Failed to finish JavaScript module evaluation: /, '')
+    .replace(/\n\] \{\n\s+code: [^]*/, '')
     .replace(
       /[^\s(@]*bundle\.js:(\d+):(\d+)/g,
       (place, line: string, column: string) => bundle.locate(Number(line), Number(column)) ?? place,

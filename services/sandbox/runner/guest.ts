@@ -60,6 +60,8 @@ export class Guest {
 
   /** Applies at least one event, and starts none after `deadline`. Returns whether it reached the end. */
   apply(events: EventCursor, deadline: number): boolean {
+    // On a stalled machine the time-out can also strike between two events.
+    this.lastCall = 'append';
     return this.enter(() => {
       let now = performance.now();
       do {
@@ -83,14 +85,14 @@ export class Guest {
 
   /** Describes how the last call ended. The guest must not be called again. */
   fail(error: unknown): GuestFailure {
-    const { output, sequence } = this.world;
+    const { output } = this.world;
     const { kind, what } = diagnose({ error, lastWords: output.lastWords, refusal: this.budget.refusal });
     output.endCall();
     const call = this.lastCall;
     return new GuestFailure(
       kind,
       call,
-      call === 'append' ? sequence : this.sequence,
+      call === 'append' ? this.sequence + 1 : this.sequence,
       clipReason(`${call} ${what}`),
     );
   }

@@ -10,9 +10,12 @@ function plainly(_key: string, value: unknown): unknown {
 
 function show(value: unknown): string {
   if (value instanceof Error) return `${String(value)}\n${value.stack ?? ''}`.trimEnd();
-  if (typeof value !== 'object') return String(value);
+  if (typeof value === 'string') return value;
+  if (typeof value === 'number' || typeof value === 'bigint' || typeof value === 'symbol')
+    return value.toString();
+  if (typeof value === 'function') return `[function ${value.name}]`;
   try {
-    return JSON.stringify(value, plainly);
+    return JSON.stringify(value, plainly) ?? 'undefined';
   } catch {
     // A cycle must not turn a log line into a trap.
     return Object.prototype.toString.call(value);
