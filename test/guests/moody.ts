@@ -49,8 +49,8 @@ export const machine = {
   snapshot() {
     if (state.armed.includes('snapshot-trap')) misbehave('trap');
     if (state.armed.includes('snapshot-loop')) misbehave('loop');
-    // One byte past the default limit.
-    return state.armed.includes('snapshot-huge') ? new Uint8Array(256 * MiB + 1) : encode(state);
+    // For a lowered limit: QuickJS copies a result, so past the default it runs out of memory first.
+    return state.armed.includes('snapshot-huge') ? new Uint8Array(16 * MiB + 1) : encode(state);
   },
   restore(snapshot: Uint8Array) {
     state = JSON.parse(new TextDecoder().decode(snapshot));
