@@ -47,6 +47,7 @@ export class Scope implements Service {
 export interface Loop extends Service {
   /** Runs the next step now. */
   hurry: () => void;
+  stop(): Promise<void>;
 }
 
 /** Runs `step` again and again, `everyMs` apart. Only the first of a series of failures is logged. */

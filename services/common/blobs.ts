@@ -1,0 +1,97 @@
+import { subtle } from 'node:crypto';
+import { DiscardPolicy } from '@nats-io/jetstream';
+import { ByteReader, ByteWriter, FormatError } from './binary.ts';
+import { readDirect } from './direct-read.ts';
+import { limits } from './limits.ts';
+import { ensureStream, persist, type Nats } from './nats.ts';
+
+const stream = 'VF_BLOBS';
+const prefix = 'vf.blob.';
+const formatVersion = 1;
+
+export async function sha256Of(bytes: Uint8Array): Promise<Buffer> {
+  return Buffer.from(await subtle.digest('SHA-256', bytes));
+}
+
+/**
+ * Large objects in JetStream, checked by SHA-256. A name is dot-separated ids.
+ *
+ * Chunks are stored under the object's own name, where NATS's object store uses a random one. So an
+ * upload that a crash cut short can be found and removed, and so can everything under a prefix.
+ */
+export class Blobs {
+  private constructor(private readonly nats: Nats) {}
+
+  static async open(nats: Nats): Promise<Blobs> {
+    const subjects = [`${prefix}>`];
+    await ensureStream(nats, { name: stream, subjects, max_msgs_per_subject: 1, discard: DiscardPolicy.Old });
+    return new Blobs(nats);
+  }
+
+  async put(name: string, bytes: Uint8Array): Promise<void> {
+    const publish = (part: string | number, data: Uint8Array) =>
+      persist(() => this.nats.jetStream.jetstream().publish(`${prefix}${name}.${part}`, data));
+    const chunks = Math.ceil(bytes.length / limits.blobChunkBytes);
+    for (let index = 0; index < chunks; index++) {
+      await publish(
+        index,
+        bytes.subarray(index * limits.blobChunkBytes, (index + 1) * limits.blobChunkBytes),
+      );
+    }
+    // Last, so that an object exists only when it is whole.
+    const summary = new ByteWriter().varint(formatVersion).varint(chunks);
+    await publish('end', summary.bytes(await sha256Of(bytes)).finish());
+  }
+
+  async has(name: string): Promise<boolean> {
+    return (await this.part(name, 'end')) !== undefined;
+  }
+
+  /** Undefined when there is no such object. Throws `FormatError` when it is damaged. */
+  async get(name: string): Promise<Buffer | undefined> {
+    const end = await this.part(name, 'end');
+    if (!end) return undefined;
+    const summary = new ByteReader(end);
+    if (summary.varint() !== formatVersion) throw new FormatError(`${name} needs a newer Viewfold`);
+    const chunks: Uint8Array[] = [];
+    for (const count = summary.varint(); chunks.length < count;) {
+      const chunk = await this.part(name, chunks.length);
+      if (!chunk) throw new FormatError(`${name} lacks a chunk`);
+      chunks.push(chunk);
+    }
+    const bytes = Buffer.concat(chunks);
+    if (!summary.bytes().equals(await sha256Of(bytes))) throw new FormatError(`${name} fails its checksum`);
+    return bytes;
+  }
+
+  /** The names under a prefix, unfinished objects included. */
+  async list(under: string): Promise<string[]> {
+    const filter = { subjects_filter: `${prefix}${under}.>` };
+    const { state } = await persist(() => this.nats.jetStream.streams.info(stream, filter));
+    const names = Object.keys(state.subjects ?? {}).map((part) =>
+      part.slice(prefix.length, part.lastIndexOf('.')),
+    );
+    return [...new Set(names)];
+  }
+
+  /** Removes an object, or all objects under a prefix. */
+  async remove(name: string): Promise<void> {
+    await persist(() => this.nats.jetStream.streams.purge(stream, { filter: `${prefix}${name}.>` }));
+  }
+
+  /** JetStream's clock, which it reports along with a stream's state. */
+  async storageTimeMs(): Promise<number> {
+    const { ts = '' } = await persist(() => this.nats.jetStream.streams.info(stream));
+    return Date.parse(ts);
+  }
+
+  private part(name: string, part: string | number): Promise<Uint8Array | undefined> {
+    const subject = `${prefix}${name}.${part}`;
+    return persist(async () => {
+      const [message] = await readDirect(this.nats, stream, { from: 1, count: 1, subject });
+      // The replica that answered may be behind, so only the leader can say that a part is missing.
+      return (message ?? (await this.nats.jetStream.streams.getMessage(stream, { last_by_subj: subject })))
+        ?.data;
+    });
+  }
+}
