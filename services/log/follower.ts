@@ -1,0 +1,100 @@
+import type { Subscription } from '@nats-io/transport-node';
+import { MiB } from '../common/limits.ts';
+import type { Service } from '../common/service.ts';
+import { assertFollows, framesPerRead, seekSequence } from './scan.ts';
+import { logGone, placeFrame, type LogStream, type PlacedFrame } from './stream.ts';
+
+const heldBytesMax = 2 * MiB;
+/** What a held frame costs beside its bytes: it may keep a whole socket read alive. */
+const heldFrameBytes = 4_096;
+
+/**
+ * Gives a log's frames in order from some sequence on, as fast as its user takes them.
+ * Live frames are only a shortcut: whatever is dropped or missed is read from storage.
+ */
+export class Follower implements Service {
+  /** The highest sequence that the log is known to have. */
+  lastSequence = 0;
+  private readonly subscription: Subscription;
+  private held: { position: number; bytes: Uint8Array }[] = [];
+  private heldBytes = 0;
+  private position?: number;
+  private unsure = true;
+  private reconnects: number;
+
+  constructor(
+    private readonly stream: LogStream,
+    private nextSequence: number,
+    onFrame: () => void,
+  ) {
+    this.reconnects = stream.nats.reconnects;
+    this.subscription = stream.nats.connection.subscribe(stream.liveSubject, {
+      callback: (error, message) => {
+        if (error || this.heldBytes > heldBytesMax) this.unsure = true;
+        else {
+          this.held.push({ position: Number(message.headers?.last('Nats-Sequence')), bytes: message.data });
+          this.heldBytes += message.data.length + heldFrameBytes;
+        }
+        onFrame();
+      },
+    });
+  }
+
+  /** Makes the next `take` ask storage, in case the last live frame was missed. */
+  doubt(): void {
+    this.unsure = true;
+  }
+
+  /** The next frames that hold events, or none for now. The first may start before the sequence wanted. */
+  async take(): Promise<PlacedFrame[]> {
+    const live = this.takeLive();
+    if (live.length > 0) return live;
+    const { reconnects } = this.stream.nats;
+    while (this.unsure || this.nextSequence <= this.lastSequence || this.reconnects !== reconnects) {
+      this.unsure = false;
+      this.reconnects = reconnects;
+      const stored = await this.readStored().catch((error: unknown) => {
+        this.unsure = true;
+        throw error;
+      });
+      if (stored.length === 0) break;
+      this.unsure = true;
+      const frames = stored.filter((frame) => this.accept(frame));
+      if (frames.length > 0) return frames;
+    }
+    return [];
+  }
+
+  stop(): void {
+    this.subscription.unsubscribe();
+  }
+
+  private takeLive(): PlacedFrame[] {
+    const frames = this.held.map(({ position, bytes }) => placeFrame(position, bytes));
+    this.held = [];
+    this.heldBytes = 0;
+    return frames.filter((frame) => {
+      this.lastSequence = Math.max(this.lastSequence, frame.head.nextSequence - 1);
+      return this.position !== undefined && frame.startSequence <= this.nextSequence && this.accept(frame);
+    });
+  }
+
+  private async readStored(): Promise<PlacedFrame[]> {
+    if (this.position === undefined) {
+      const tip = await this.stream.tip();
+      this.lastSequence = Math.max(this.lastSequence, tip.head.nextSequence - 1);
+      this.position = await seekSequence(this.stream, tip, this.nextSequence);
+    }
+    return this.stream.read(this.position, framesPerRead);
+  }
+
+  private accept(frame: PlacedFrame): boolean {
+    if (frame.head.deleted) throw logGone();
+    if (frame.startSequence > this.nextSequence) assertFollows(this.stream, this.nextSequence, frame);
+    this.position = Math.max(this.position ?? 0, frame.position + 1);
+    if (frame.head.nextSequence <= this.nextSequence) return false;
+    this.nextSequence = frame.head.nextSequence;
+    this.lastSequence = Math.max(this.lastSequence, this.nextSequence - 1);
+    return true;
+  }
+}

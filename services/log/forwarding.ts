@@ -1,0 +1,116 @@
+import { randomInt } from 'node:crypto';
+import { ByteReader, noBytes } from '../common/binary.ts';
+import type { Channel, Message, Method } from '../common/channel.ts';
+import { ViewfoldError, type ErrorRecord } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
+import type { LogAddress } from '../common/log-address.ts';
+import { countEvents, type Command, type EventGroup, type Outcome, type Receipt } from './commands.ts';
+import { decodeFrame, emptyHead, encodeFrame, type NewRun } from './frame.ts';
+import { scan } from './scan.ts';
+import type { LogStream, Tip } from './stream.ts';
+
+export interface LogRef extends LogAddress {
+  duplicateWindowSecs: number;
+}
+
+interface Forwarded {
+  log: LogRef;
+  /** The commands may be decided in this term only. */
+  term: number;
+  /** Their events travel in the payload, as a frame. */
+  commands: Command[];
+}
+
+interface Decided {
+  /** Null hands a command back: it was not decided, and never will be. */
+  outcomes: (Receipt | ErrorRecord | null)[];
+}
+
+const forwardMethod: Method<Forwarded, Decided> = { name: 'forward' };
+
+/** A random start keeps one gateway's tickets apart from another's. */
+let lastTicket = randomInt(2 ** 47) * 32;
+
+export function withTicket(command: Command): Command {
+  return command.kind === 'append' ? { ...command, ticket: ++lastTicket } : command;
+}
+
+/** Asks the writer that `tip` names. Undefined outcomes were handed back. Throws `PeerLost` on silence. */
+export async function forward(channel: Channel, log: LogRef, { head }: Tip, commands: Command[]) {
+  const runs = commands.flatMap((command): NewRun[] =>
+    command.kind === 'append'
+      ? command.groups.map((group) => ({ ...group, timestamp: 0, ticket: command.ticket }))
+      : [],
+  );
+  const nextSequence = runs.reduce((sequence, run) => sequence + run.bodies.length, 1);
+  const { id, tenantId, stream, subject, duplicateWindowSecs } = log;
+  const fields = {
+    log: { id, tenantId, stream, subject, duplicateWindowSecs },
+    term: head.term,
+    commands: commands.map((command) => (command.kind === 'append' ? { ...command, groups: [] } : command)),
+  };
+  const payload = encodeFrame({ ...emptyHead, nextSequence }, runs);
+  const reply = await channel.call(head.writer, forwardMethod, { fields, payload }, limits.writerSilenceMs);
+  return reply.fields.outcomes.map((outcome): Outcome | undefined =>
+    outcome && 'code' in outcome ? ViewfoldError.from(outcome) : (outcome ?? undefined),
+  );
+}
+
+export function serveForwarded(
+  channel: Channel,
+  decide: (log: LogRef, command: Command, term: number) => Promise<Receipt | undefined>,
+): void {
+  channel.serve(forwardMethod, async (request) => {
+    const { log, term } = request.fields;
+    const outcomes = commandsOf(request).map((command) =>
+      decide(log, command, term).then(
+        (receipt) => receipt ?? null,
+        (error: unknown) => {
+          if (error instanceof ViewfoldError) return error.toRecord();
+          throw error;
+        },
+      ),
+    );
+    return { fields: { outcomes: await Promise.all(outcomes) }, payload: noBytes };
+  });
+}
+
+function commandsOf({ fields, payload }: Message<Forwarded>): Command[] {
+  const groups = new Map<number | undefined, EventGroup[]>();
+  for (const { ticket, type, headers, count, packedBodies } of decodeFrame(payload).runs) {
+    const input = new ByteReader(packedBodies);
+    const group = { type, headers, bodies: Array.from({ length: count }, () => input.bytes()) };
+    if (!groups.get(ticket)?.push(group)) groups.set(ticket, [group]);
+  }
+  return fields.commands.map((command) =>
+    command.kind === 'append' ? { ...command, groups: groups.get(command.ticket) ?? [] } : command,
+  );
+}
+
+/**
+ * What a silent writer stored of the commands sent to it at `sentAt`, once its term has ended by `tip`.
+ * The others are undefined, and safe to decide again: a batch stored only in part has a key.
+ */
+export async function findStored(stream: LogStream, sentAt: Tip, tip: Tip, commands: Command[]) {
+  const tickets = new Set(
+    commands.map((command) => (command.kind === 'append' ? command.ticket : undefined)),
+  );
+  const found = new Map<number, { first: number; count: number }>();
+  for await (const frames of scan(stream, sentAt.position + 1, tip)) {
+    for (const { ticket, firstSequence, count } of frames.flatMap((frame) => decodeFrame(frame.bytes).runs)) {
+      if (ticket === undefined || !tickets.has(ticket)) continue;
+      const { first = firstSequence, count: before = 0 } = found.get(ticket) ?? {};
+      found.set(ticket, { first, count: before + count });
+    }
+  }
+  return commands.map((command): Receipt | undefined => {
+    if (command.kind !== 'append') return undefined;
+    const stored = found.get(command.ticket ?? -1);
+    if (stored?.count !== countEvents(command)) return undefined;
+    return {
+      spans: [[stored.first, stored.count]],
+      duplicate: false,
+      lastSequence: tip.head.nextSequence - 1,
+    };
+  });
+}

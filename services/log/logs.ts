@@ -1,0 +1,139 @@
+import { LRUCache } from 'lru-cache';
+import type { Blobs } from '../common/blobs.ts';
+import type { Channel } from '../common/channel.ts';
+import { hasCode, tooLarge, ViewfoldError } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
+import { subjectsOfTenant, type LogAddress } from '../common/log-address.ts';
+import type { Logger } from '../common/logger.ts';
+import { persist, type Nats } from '../common/nats.ts';
+import { repeat, type Loop, type Service } from '../common/service.ts';
+import type { Settings } from '../common/settings.ts';
+import { Tally } from '../common/tally.ts';
+import { StorageClock } from './clock.ts';
+import { frameBytesOf, type Append, type Command, type Receipt } from './commands.ts';
+import { checkpointOf } from './dedup-window.ts';
+import { serveForwarded, type LogRef } from './forwarding.ts';
+import { readPage, type Page, type Range } from './reader.ts';
+import { Sequencer, type WriterContext } from './sequencer.ts';
+import { logGone, LogStream, type Tip } from './stream.ts';
+import { Writer } from './writer.ts';
+
+/** What a waiting command costs beside its events, so that empty ones are bounded too. */
+const commandBytes = 512;
+
+/** Everything that a gateway does with logs. */
+export class Logs implements Service {
+  private readonly context: WriterContext;
+  private readonly writers = new Map<string, Writer>();
+  private readonly queuedBytes = new Tally();
+  /** Saves reading a log's last frame again while it is still the last. */
+  private readonly tips = new LRUCache<string, Tip>({ max: 50_000 });
+  private readonly upkeep: Loop;
+  private stopping = false;
+
+  constructor(parts: { nats: Nats; channel: Channel; blobs: Blobs; settings: Settings; logger: Logger }) {
+    const clock = new StorageClock(() => parts.blobs.storageTimeMs(), parts.logger);
+    this.context = { ...parts, clock, dedupEntries: new Tally() };
+    this.upkeep = repeat('unloading idle logs', 5_000, parts.logger, () => this.unloadIdle());
+    serveForwarded(parts.channel, (log, command, term) =>
+      this.stopping ? Promise.resolve(undefined) : this.enqueue(log, command, term),
+    );
+  }
+
+  create(log: LogAddress): Promise<void> {
+    return this.streamOf(log).create();
+  }
+
+  append(log: LogRef, append: Append): Promise<Receipt> {
+    return this.submit(log, append);
+  }
+
+  /** The last sequence, proven by a frame: it covers everything acknowledged before the call. */
+  async latestSequence(log: LogRef): Promise<number> {
+    return (await this.submit(log, { kind: 'probe' })).lastSequence;
+  }
+
+  async tip(log: LogAddress): Promise<Tip & { bytes: number }> {
+    const tip = await this.streamOf(log).tip(this.tips.get(log.id));
+    if (tip.head.deleted) throw logGone();
+    this.tips.set(log.id, tip);
+    return tip;
+  }
+
+  async read(log: LogAddress, range: Range): Promise<Page> {
+    return readPage(this.streamOf(log), await this.tip(log), range);
+  }
+
+  /** Ends the log with a tombstone, after which no gateway can append to it. */
+  async shut(log: LogRef): Promise<void> {
+    await this.submit(log, { kind: 'delete' }).catch((error: unknown) => {
+      if (!hasCode(error, 'log_not_found')) throw error;
+    });
+  }
+
+  async remove(log: LogAddress): Promise<void> {
+    await this.streamOf(log).remove();
+    await this.context.blobs.remove(checkpointOf(log.id));
+  }
+
+  /** The bytes that a tenant's logs take in storage, per replica. */
+  storedBytes(tenantId: string): Promise<number> {
+    return persist(async () => {
+      let bytes = 0;
+      const streams = this.context.nats.jetStream.streams.list(subjectsOfTenant(tenantId));
+      for await (const { state } of streams) bytes += state.bytes;
+      return bytes;
+    });
+  }
+
+  async stop(): Promise<void> {
+    this.stopping = true;
+    await this.upkeep.stop();
+    await Promise.all([...this.writers.values()].map((writer) => writer.close()));
+    await this.context.clock.stop();
+  }
+
+  private submit(log: LogRef, command: Command): Promise<Receipt> {
+    // Only a forwarded command is ever handed back.
+    return this.enqueue(log, command, undefined) as Promise<Receipt>;
+  }
+
+  private async enqueue(log: LogRef, command: Command, term: number | undefined) {
+    const eventBytes = frameBytesOf(command);
+    if (eventBytes > limits.frameBytesMax) throw tooLarge('The batch with its headers', limits.frameBytesMax);
+    const bytes = eventBytes + commandBytes;
+    if (
+      this.queuedBytes.of(log.tenantId) + eventBytes >
+      this.context.settings['limits.queued_bytes_per_tenant']
+    ) {
+      throw new ViewfoldError('rate_limited', 'Too many appends are waiting. Nothing was stored; slow down.');
+    }
+    let writer = this.writers.get(log.id);
+    if (!writer) this.writers.set(log.id, (writer = new Writer(new Sequencer(this.context, log))));
+    writer.sequencer.log = log;
+    const deadlineMs = performance.now() + limits.storageWaitMs;
+    this.queuedBytes.add(log.tenantId, bytes);
+    try {
+      return await new Promise<Receipt | undefined>((resolve, reject) =>
+        writer.enqueue({ command, bytes, deadlineMs, term, resolve, reject }),
+      );
+    } finally {
+      this.queuedBytes.add(log.tenantId, -bytes);
+    }
+  }
+
+  private async unloadIdle(): Promise<void> {
+    for (const [id, writer] of this.writers) {
+      if (!writer.idle) continue;
+      if (performance.now() - writer.usedAtMs < limits.writerIdleMs) writer.sequencer.expireKeys();
+      else {
+        this.writers.delete(id);
+        await writer.close();
+      }
+    }
+  }
+
+  private streamOf(log: LogAddress): LogStream {
+    return new LogStream(this.context.nats, log);
+  }
+}

@@ -1,0 +1,147 @@
+import { ViewfoldError } from '../common/errors.ts';
+import { countEvents, type Append, type Command, type Outcome, type Span } from './commands.ts';
+import { DedupIndex, type KeyPrint } from './dedup-index.ts';
+import type { Head, NewRun } from './frame.ts';
+import { logGone } from './stream.ts';
+
+export interface PlanContext {
+  head: Head;
+  /** The keys of the dedup window. Needed only when an append has a key. */
+  seen?: DedupIndex | undefined;
+  /** How many more entries `seen` may take. */
+  dedupRoom: number;
+  nowMs: number;
+  writer: string;
+  attempt: number;
+}
+
+export interface Plan {
+  head: Head;
+  runs: NewRun[];
+  /** The frame's own keys, which join the index once it is durable. */
+  keys?: DedupIndex | undefined;
+  outcomes: Outcome[];
+}
+
+/** Consecutive events of one append that are all new, or all known from `sequence` on. */
+interface Stretch {
+  offset: number;
+  count: number;
+  sequence: number | undefined;
+}
+
+/** What the next frame holds, and what each command is told once it is durable. It changes no input. */
+export function planFrame(context: PlanContext, commands: readonly Command[]): Plan {
+  const { head, nowMs, writer, attempt } = context;
+  const term = head.writer === writer ? head.term : head.term + 1;
+  const writtenAtMs = Math.max(head.writtenAtMs, nowMs);
+  const plan: Plan = { head: { ...head, writer, term, attempt, writtenAtMs }, runs: [], outcomes: [] };
+  for (const command of commands) plan.outcomes.push(decide(plan, context, command));
+  return plan;
+}
+
+function decide(plan: Plan, context: PlanContext, command: Command): Outcome {
+  if (plan.head.deleted) return logGone();
+  if (command.kind === 'append') return decideAppend(plan, context, command);
+  if (command.kind === 'delete') plan.head.deleted = true;
+  return { spans: [], duplicate: false, lastSequence: plan.head.nextSequence - 1 };
+}
+
+function decideAppend(plan: Plan, { seen, dedupRoom }: PlanContext, append: Append): Outcome {
+  const count = countEvents(append);
+  let print: KeyPrint | undefined;
+  let stretches: Stretch[] = [{ offset: 0, count, sequence: undefined }];
+  if (append.key !== undefined) {
+    if (!seen) throw new Error('a keyed append was planned without the dedup index');
+    print = seen.print(append.key, append.batch ? 0 : undefined);
+    plan.keys ??= new DedupIndex(seen.secret);
+    stretches = findKnown(seen, plan.keys, print, count);
+  }
+
+  // A retry of a conditional append must find its own events, not a conflict.
+  const duplicate = stretches.every(({ sequence }) => sequence !== undefined);
+  const dedupFull = print !== undefined && (plan.keys?.size ?? 0) >= dedupRoom;
+  const refusal = duplicate ? undefined : whyRefused(plan.head, append, dedupFull);
+  if (refusal) return refusal;
+
+  const groups = new GroupCursor(append);
+  const spans = stretches.map(({ offset, count, sequence }): Span => {
+    if (sequence !== undefined) return [sequence, count];
+    const { head } = plan;
+    const first = head.nextSequence;
+    head.lastTimestamp = Math.max(head.lastTimestamp, head.writtenAtMs);
+    head.nextSequence += count;
+    for (const run of groups.runs(offset, count, head.lastTimestamp)) {
+      for (const body of run.bodies) head.totalBytes += body.length;
+      plan.runs.push(run);
+    }
+    if (print) {
+      plan.keys?.add(print, offset, count, first, head.writtenAtMs);
+      head.keyedAtMs = head.writtenAtMs;
+    }
+    return [first, count];
+  });
+  return { spans, duplicate, lastSequence: plan.head.nextSequence - 1 };
+}
+
+function findKnown(seen: DedupIndex, planned: DedupIndex, print: KeyPrint, count: number): Stretch[] {
+  const stretches: Stretch[] = [];
+  let last: Stretch | undefined;
+  for (let offset = 0; offset < count; offset++) {
+    const sequence = seen.sequenceOf(print, offset) ?? planned.sequenceOf(print, offset);
+    if (last && sequence === (last.sequence === undefined ? undefined : last.sequence + last.count))
+      last.count++;
+    else stretches.push((last = { offset, count: 1, sequence }));
+  }
+  return stretches;
+}
+
+function whyRefused(head: Head, append: Append, dedupFull: boolean): ViewfoldError | undefined {
+  const last = head.nextSequence - 1;
+  if (head.closed) return new ViewfoldError('log_closed', 'The log is closed, and takes no more events.');
+  if (head.fencingToken && head.fencingToken !== append.fencingToken) {
+    return new ViewfoldError('fenced', 'The log is fenced. Send its current token as Fencing-Token.');
+  }
+  if (append.expectedSequence !== undefined && append.expectedSequence !== last) {
+    const message = `Expected-Sequence is ${append.expectedSequence}, but the log is at ${last}. Read the new events and decide again.`;
+    return new ViewfoldError('sequence_mismatch', message, { last_sequence: last });
+  }
+  if (append.overQuota) {
+    const message =
+      'The quota max_storage_bytes is used up. Delete logs or views, or ask for a higher quota.';
+    return new ViewfoldError('quota_exceeded', message);
+  }
+  if (dedupFull) {
+    const message =
+      'The dedup window holds as many keys as it may. Wait for some to expire, shorten duplicate_window_secs, or send batches.';
+    return new ViewfoldError('rate_limited', message);
+  }
+  return undefined;
+}
+
+/** Cuts an append's groups into runs, moving forward only. */
+class GroupCursor {
+  private index = 0;
+  private start = 0;
+
+  constructor(private readonly append: Append) {}
+
+  runs(offset: number, count: number, timestamp: number): NewRun[] {
+    const { groups, key, batch, ticket } = this.append;
+    const runs: NewRun[] = [];
+    for (let at = offset; at < offset + count;) {
+      const { type, headers, bodies: all } = groups[this.index]!;
+      if (at >= this.start + all.length) {
+        this.start += all.length;
+        this.index++;
+        continue;
+      }
+      const whole = at === this.start && offset + count >= this.start + all.length;
+      const bodies = whole ? all : all.slice(at - this.start, offset + count - this.start);
+      const keyIndex = batch && key !== undefined ? at : undefined;
+      runs.push({ timestamp, type, headers, key, keyIndex, ticket, bodies });
+      at += bodies.length;
+    }
+    return runs;
+  }
+}

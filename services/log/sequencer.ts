@@ -1,0 +1,169 @@
+import type { Blobs } from '../common/blobs.ts';
+import { PeerLost, type Channel } from '../common/channel.ts';
+import type { Logger } from '../common/logger.ts';
+import type { Nats } from '../common/nats.ts';
+import type { Settings } from '../common/settings.ts';
+import type { Tally } from '../common/tally.ts';
+import { backoffMs, sleep } from '../common/waiting.ts';
+import type { StorageClock } from './clock.ts';
+import type { Command, Outcome } from './commands.ts';
+import { commitFrame, outcomeUnknown } from './commit.ts';
+import { DedupWindow } from './dedup-window.ts';
+import { findStored, forward, withTicket, type LogRef } from './forwarding.ts';
+import { encodeFrame } from './frame.ts';
+import { planFrame, type Plan } from './plan.ts';
+import { logGone, LogStream, type FrameKind, type Tip } from './stream.ts';
+
+export interface WriterContext {
+  nats: Nats;
+  channel: Channel;
+  blobs: Blobs;
+  clock: StorageClock;
+  settings: Settings;
+  logger: Logger;
+  /** Dedup entries in memory, by tenant. */
+  dedupEntries: Tally;
+}
+
+/** Undefined stands for a command that was not decided, and is certain not to be stored. */
+type Outcomes = (Outcome | undefined)[];
+
+/** Another gateway's claim to a log counts for this long after its last frame. */
+const claimMs = 5_000;
+/** How old a tip may be when we forward by it. A takeover reads everything since. */
+const tipAgeMsMax = 1_000;
+const probesPerSweep = 64;
+
+let lastAttempt = 0;
+
+/** Gets one group of commands at a time decided: by writing a frame, or by the gateway that writes the log. */
+export class Sequencer {
+  private readonly stream: LogStream;
+  private readonly window: DedupWindow;
+  private tip?: Tip | undefined;
+  private tipReadAtMs = -Infinity;
+  private probes = 0;
+  private countedEntries = 0;
+
+  constructor(
+    private readonly context: WriterContext,
+    public log: LogRef,
+  ) {
+    this.stream = new LogStream(context.nats, log);
+    this.window = new DedupWindow(this.stream, context.blobs, context.logger);
+  }
+
+  /** The tip, when it is good enough to act on without asking storage. */
+  get knownTip(): Tip | undefined {
+    const recent = performance.now() - this.tipReadAtMs < tipAgeMsMax;
+    return this.tip && (recent || this.isOurs(this.tip)) ? this.tip : undefined;
+  }
+
+  async readTip(): Promise<Tip> {
+    this.tipReadAtMs = performance.now();
+    return (this.tip = await this.stream.tip(this.tip));
+  }
+
+  isOurs({ head }: Tip): boolean {
+    return head.writer === this.context.channel.id;
+  }
+
+  async decide(tip: Tip, commands: Command[], bytes: number, deadlineMs: number): Promise<Outcomes> {
+    if (tip.head.deleted) throw logGone();
+    const claimed = !this.isOurs(tip) && Date.now() - tip.head.writtenAtMs < claimMs;
+    const outcomes = await (claimed
+      ? this.forward(tip, commands.map(withTicket), deadlineMs)
+      : this.write(tip, commands, bytes, deadlineMs));
+    return outcomes ?? [];
+  }
+
+  expireKeys(): void {
+    this.window.expire(this.expiredAtMs(this.context.clock.nowMs() ?? 0));
+    this.countEntries(this.window.size);
+  }
+
+  async close(): Promise<void> {
+    this.countEntries(0);
+    await this.window.settled();
+  }
+
+  /** Undefined when another frame took the position. */
+  private async write(tip: Tip, commands: Command[], bytes: number, deadlineMs: number) {
+    const { clock, channel } = this.context;
+    let nowMs = clock.nowMs() ?? (await clock.checked());
+    let seen;
+    if (commands.some((command) => command.kind === 'append' && command.key !== undefined)) {
+      const expiredAtMs = this.expiredAtMs(nowMs);
+      seen = this.window.current(tip, expiredAtMs) ?? (await this.window.load(tip, expiredAtMs));
+      this.countEntries(seen.size);
+      nowMs = clock.nowMs() ?? (await clock.checked());
+    }
+    const context = { head: tip.head, seen, nowMs, writer: channel.id, attempt: ++lastAttempt };
+    const plan = planFrame({ ...context, dedupRoom: this.dedupRoom() }, commands);
+    const frame = encodeFrame(plan.head, plan.runs, bytes);
+    if (!(await commitFrame(this.stream, frame, tip.position, this.kindOf(plan), deadlineMs))) {
+      await this.moveOnFrom(tip);
+      return undefined;
+    }
+    this.tip = { position: tip.position + 1, head: plan.head };
+    this.window.advance(this.tip, plan.keys, frame.length);
+    return plan.outcomes;
+  }
+
+  private async forward(tip: Tip, commands: Command[], deadlineMs: number): Promise<Outcomes> {
+    let outcomes;
+    try {
+      outcomes = await forward(this.context.channel, this.log, tip, commands);
+    } catch (error) {
+      if (!(error instanceof PeerLost)) throw error;
+      return this.takeOver(tip, commands, deadlineMs).catch((cause: unknown) => {
+        throw outcomeUnknown(cause);
+      });
+    }
+    // Read later, since a failure now would take the answers that we have with it.
+    if (outcomes.includes(undefined)) this.tipReadAtMs = -Infinity;
+    return outcomes;
+  }
+
+  /** The silent writer may yet wake and store what we sent. Only the end of its term rules that out. */
+  private async takeOver(sentAt: Tip, commands: Command[], deadlineMs: number): Promise<Outcomes> {
+    let tip = await this.readTip();
+    while (tip.head.term === sentAt.head.term && !tip.head.deleted) {
+      if (performance.now() > deadlineMs) throw new Error('the takeover ran out of time');
+      await this.write(tip, [], 0, deadlineMs);
+      tip = this.tip ?? tip;
+    }
+    this.context.logger.info(
+      { log: this.log.id, from: sentAt.head.writer },
+      'ended the term of a silent writer',
+    );
+    return findStored(this.stream, sentAt, tip, commands);
+  }
+
+  /** The frame that beat ours may still be on its way to the disk. */
+  private async moveOnFrom({ position }: Tip): Promise<void> {
+    if ((await this.readTip()).position === position) await sleep(backoffMs(1));
+  }
+
+  private kindOf({ runs, head }: Plan): FrameKind {
+    if (runs.length > 0 || head.deleted) return 'frame';
+    return this.probes++ % probesPerSweep === 0 ? 'sweeping probe' : 'probe';
+  }
+
+  private expiredAtMs(nowMs: number): number {
+    return nowMs - this.log.duplicateWindowSecs * 1000;
+  }
+
+  private dedupRoom(): number {
+    const { settings, dedupEntries } = this.context;
+    return Math.min(
+      settings['limits.dedup_keys_per_log'] - this.countedEntries,
+      settings['limits.dedup_keys_per_tenant'] - dedupEntries.of(this.log.tenantId),
+    );
+  }
+
+  private countEntries(entries: number): void {
+    this.context.dedupEntries.add(this.log.tenantId, entries - this.countedEntries);
+    this.countedEntries = entries;
+  }
+}

@@ -1,0 +1,131 @@
+import { headers, type MsgHdrs } from '@nats-io/transport-node';
+import { readDirect } from '../common/direct-read.ts';
+import { ViewfoldError } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
+import type { LogAddress } from '../common/log-address.ts';
+import { ensureStream, isJetStreamError, jetStreamErrors, persist, type Nats } from '../common/nats.ts';
+import { decodeFrameStart, emptyHead, type FrameStart, type Head } from './frame.ts';
+
+/** A head, and the position in the stream of the frame that carries it. An empty log is at 0. */
+export interface Tip {
+  position: number;
+  head: Head;
+}
+
+export interface PlacedFrame extends FrameStart, Tip {
+  bytes: Uint8Array;
+}
+
+/**
+ * A probe holds no events and changes nothing: it only proves a head current.
+ * A sweeping probe also removes the probes before it, so that they do not pile up.
+ */
+export type FrameKind = 'frame' | 'probe' | 'sweeping probe';
+
+export type PublishResult = 'stored' | 'lost' | 'full' | 'unheard' | 'unknown';
+
+export const logGone = () => new ViewfoldError('log_not_found', 'The log has been deleted.');
+
+export const placeFrame = (position: number, bytes: Uint8Array): PlacedFrame => ({
+  position,
+  bytes,
+  ...decodeFrameStart(bytes),
+});
+
+/** One log's JetStream stream. */
+export class LogStream {
+  /** JetStream repeats each frame here once it is stored. Delivery is not assured. */
+  readonly liveSubject: string;
+
+  constructor(
+    readonly nats: Nats,
+    readonly address: LogAddress,
+  ) {
+    this.liveSubject = `vf.live.${address.id}`;
+  }
+
+  create(): Promise<void> {
+    const { stream, subject } = this.address;
+    return ensureStream(this.nats, {
+      name: stream,
+      subjects: [`${subject}.*`],
+      republish: { src: `${subject}.frame`, dest: this.liveSubject },
+      allow_rollup_hdrs: true,
+    });
+  }
+
+  async remove(): Promise<void> {
+    await persist(() =>
+      this.nats.jetStream.streams.delete(this.address.stream).catch((error: unknown) => {
+        if (!isJetStreamError(error, 'streamNotFound')) throw error;
+      }),
+    );
+  }
+
+  async state(): Promise<{ position: number; bytes: number }> {
+    try {
+      const { state, cluster } = await this.nats.jetStream.streams.info(this.address.stream);
+      // While a stream has no leader, a replica answers with what it has.
+      if (cluster?.replicas?.length && !cluster.leader) throw new Error('the stream has no leader');
+      return { position: state.last_seq, bytes: state.bytes };
+    } catch (error) {
+      throw isJetStreamError(error, 'streamNotFound') ? logGone() : error;
+    }
+  }
+
+  /** The newest frame's head, as the stream's leader has it. Only a compare-and-set proves it current. */
+  tip(known: Tip = { position: 0, head: emptyHead }, waitMs?: number): Promise<Tip & { bytes: number }> {
+    return persist(async () => {
+      const state = await this.state();
+      const { position, head } =
+        state.position > known.position ? await this.frameFrom(state.position) : known;
+      return { position, head, bytes: state.bytes };
+    }, waitMs);
+  }
+
+  /** One attempt to read from `position` on. A replica that is behind gives fewer frames, or none. */
+  async read(position: number, count: number): Promise<PlacedFrame[]> {
+    try {
+      const messages = await readDirect(this.nats, this.address.stream, { from: position, count });
+      return messages.map((message) => placeFrame(message.position, message.data));
+    } catch (error) {
+      // Nobody answers for a deleted stream, and this says so.
+      await this.state();
+      throw error;
+    }
+  }
+
+  /** The first frames at or after a position that the stream is known to have reached. */
+  framesFrom(position: number, count: number): Promise<[PlacedFrame, ...PlacedFrame[]]> {
+    return persist(async () => {
+      const [first, ...rest] = await this.read(position, count);
+      if (!first) throw new Error('the replica is behind');
+      return [first, ...rest];
+    });
+  }
+
+  async frameFrom(position: number): Promise<PlacedFrame> {
+    return (await this.framesFrom(position, 1))[0];
+  }
+
+  /** One attempt to store a frame right after `position`. */
+  async publish(frame: Uint8Array, position: number, kind: FrameKind): Promise<PublishResult> {
+    if (!this.nats.connected) return 'unheard';
+    const conditions: MsgHdrs = headers();
+    conditions.set('Nats-Expected-Last-Sequence', String(position));
+    if (kind === 'sweeping probe') conditions.set('Nats-Rollup', 'sub');
+    const subject = `${this.address.subject}.${kind === 'frame' ? 'frame' : 'probe'}`;
+    try {
+      const options = { headers: conditions, timeout: limits.natsRequestMs };
+      const reply = await this.nats.connection.request(subject, frame, options);
+      const { seq, error } = reply.json<{ seq?: number; error?: { err_code: number } }>();
+      const failed = (codes: readonly number[]) => codes.includes(error?.err_code ?? 0);
+      if (failed(jetStreamErrors.compareAndSetLost)) return 'lost';
+      if (failed(jetStreamErrors.storageFull)) return 'full';
+      return !error && seq === position + 1 ? 'stored' : 'unknown';
+    } catch (error) {
+      const cause = error instanceof Error ? error.cause : undefined;
+      return cause instanceof Error && cause.name === 'NoResponders' ? 'unheard' : 'unknown';
+    }
+  }
+}
