@@ -1,0 +1,65 @@
+import { LRUCache } from 'lru-cache';
+import { limits } from '../common/limits.ts';
+
+/** However long the catalog is down, nothing older than this is used. */
+export const cacheAgeMsMax = 12 * 3600 * 1000;
+
+interface Cached<T> {
+  value: T;
+  readAtMs: number;
+  refreshAtMs: number;
+}
+
+/**
+ * Keeps Postgres off the hot path. What is known is served at once and read again in the background,
+ * so a lost notice heals, and an outage changes nothing. What is missing is never remembered.
+ */
+export class CatalogCache<T extends object> {
+  private readonly entries = new LRUCache<string, Cached<T>>({ max: 100_000 });
+  private readonly reads = new Map<string, Promise<T | undefined>>();
+
+  constructor(private readonly read: (key: string) => Promise<T | undefined>) {}
+
+  peek(key: string): T | undefined {
+    const cached = this.entries.get(key);
+    if (!cached) return undefined;
+    const nowMs = Date.now();
+    if (nowMs > cached.refreshAtMs) {
+      if (nowMs - cached.readAtMs > cacheAgeMsMax) return undefined;
+      cached.refreshAtMs = nowMs + limits.catalogRefreshMs;
+      this.load(key).catch(() => {});
+    }
+    return cached.value;
+  }
+
+  async get(key: string): Promise<T | undefined> {
+    return this.peek(key) ?? this.load(key);
+  }
+
+  /** Asks the catalog. A read under way is shared, but not its "no": it may have begun too early. */
+  async load(key: string): Promise<T | undefined> {
+    const earlier = this.reads.get(key);
+    return (earlier && (await earlier)) ?? this.reads.get(key) ?? this.startRead(key);
+  }
+
+  forget(key: string): void {
+    this.entries.delete(key);
+    this.reads.delete(key);
+  }
+
+  private startRead(key: string): Promise<T | undefined> {
+    const readAtMs = Date.now();
+    const reading: Promise<T | undefined> = this.read(key)
+      .then((value) => {
+        // Forgotten meanwhile: what was read may be from before the change.
+        if (this.reads.get(key) !== reading) return value;
+        if (value)
+          this.entries.set(key, { value, readAtMs, refreshAtMs: readAtMs + limits.catalogRefreshMs });
+        else this.entries.delete(key);
+        return value;
+      })
+      .finally(() => this.reads.get(key) === reading && this.reads.delete(key));
+    this.reads.set(key, reading);
+    return reading;
+  }
+}

@@ -1,0 +1,28 @@
+import type { Logger } from '../common/logger.ts';
+import { Scope } from '../common/service.ts';
+import type { Settings } from '../common/settings.ts';
+import { Database } from './database.ts';
+import { Keys } from './keys.ts';
+import { LogRows } from './logs.ts';
+import { assertMigrated } from './migrate.ts';
+import { SigningKeys } from './signing-keys.ts';
+import { Tenants } from './tenants.ts';
+import { ViewRows } from './views.ts';
+
+export type Catalog = Awaited<ReturnType<typeof openCatalog>>;
+
+export function openCatalog(settings: Settings, logger: Logger) {
+  return Scope.open(async (scope) => {
+    const database = scope.add(new Database(settings, logger));
+    await assertMigrated(database);
+    const tenants = new Tenants(database, settings);
+    return {
+      database,
+      tenants,
+      keys: new Keys(database),
+      signingKeys: new SigningKeys(database),
+      logs: new LogRows(database, tenants, settings['nats.duplicate_window_secs']),
+      views: new ViewRows(database, tenants),
+    };
+  });
+}

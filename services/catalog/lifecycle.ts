@@ -1,0 +1,40 @@
+import { unavailable, ViewfoldError } from '../common/errors.ts';
+import { isUniqueViolation, type Database } from './database.ts';
+
+/** `migrations/001.do.catalog.sql` says what each state means. */
+export type State = 'creating' | 'active' | 'closing' | 'removing';
+
+/** Moves the rows of logs or views through their states, forward only. */
+export class Lifecycle {
+  constructor(
+    protected readonly database: Database,
+    private readonly kind: 'log' | 'view',
+  ) {}
+
+  /** Gives a new row its name. */
+  async activate({ id, name }: { id: string; name: string }): Promise<void> {
+    const moved = await this.move(id, 'creating', 'active').catch((error: unknown) => {
+      throw isUniqueViolation(error) ? this.nameTaken(name) : error;
+    });
+    if (!moved) throw unavailable(`Creating the ${this.kind} was cut short, and has been undone. Try again.`);
+  }
+
+  async move(id: string, from: State, to: State): Promise<boolean> {
+    const sql = `update ${this.kind}s set state = $3 where id = $1 and state = $2 returning id`;
+    return (await this.database.rows(sql, id, from, to)).length > 0;
+  }
+
+  /** Gives up on what has been in the making for too long. */
+  async abandonOlderThan(secs: number): Promise<void> {
+    const sql = `update ${this.kind}s set state = 'removing'
+                 where state = 'creating' and created_at < now() - make_interval(secs => $1)`;
+    await this.database.rows(sql, secs);
+  }
+
+  nameTaken(name: string): ViewfoldError {
+    return new ViewfoldError(
+      'already_exists',
+      `A ${this.kind} named ${JSON.stringify(name)} exists already.`,
+    );
+  }
+}

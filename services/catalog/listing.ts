@@ -1,0 +1,42 @@
+import type { Queries } from './database.ts';
+import { checkText, isUuid } from './names.ts';
+
+export interface ListQuery {
+  prefix?: string | undefined;
+  /** A name, or an id, which also tells apart the rows that share a name. */
+  startAfter?: string | undefined;
+  limit: number;
+}
+
+export interface Listing<Row> {
+  items: Row[];
+  hasMore: boolean;
+}
+
+const lastUuid = 'ffffffff-ffff-ffff-ffff-ffffffffffff';
+
+/** One page, by name, of what `select` gives. Its rows need a `name` and an `id`. */
+export async function listByName<Row>(
+  database: Queries,
+  { prefix = '', startAfter = '', limit }: ListQuery,
+  select: string,
+  ...values: unknown[]
+): Promise<Listing<Row>> {
+  checkText('prefix', prefix);
+  checkText('start_after', startAfter);
+  const $ = (offset: number) => `$${values.length + offset}`;
+  const from = `from (${select}) as item`;
+  const [after = { name: startAfter, id: lastUuid }] = isUuid(startAfter)
+    ? await database.rows<{ name: string; id: string }>(
+        `select name, id ${from} where id = ${$(1)}`,
+        ...values,
+        startAfter,
+      )
+    : [];
+  const rows = await database.rows<Row>(
+    `select * ${from} where starts_with(name, ${$(1)}) and (name, id) > (${$(2)}, ${$(3)})
+     order by name, id limit ${$(4)}`,
+    ...[...values, prefix, after.name, after.id, limit + 1],
+  );
+  return { items: rows.slice(0, limit), hasMore: rows.length > limit };
+}
