@@ -1,0 +1,185 @@
+import { noBytes } from '../common/binary.ts';
+import { PeerLost, type Channel, type Message } from '../common/channel.ts';
+import { unavailable, ViewfoldError } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
+import { persist } from '../common/nats.ts';
+import { backoffMs, sleep } from '../common/waiting.ts';
+import * as messages from './messages.ts';
+import {
+  newRecord,
+  whyUnreachable,
+  withControl,
+  type Control,
+  type ViewRecord,
+  type ViewSpec,
+} from './record.ts';
+import { placeOn } from './roster.ts';
+import type { ViewStores } from './stores.ts';
+
+const silenceMs = 1_000;
+/** Compiling keeps a worker's cores busy, and is costly to start again elsewhere. */
+const checkSilenceMs = 3_000;
+/** Copies of the bucket that missed a deletion have read everything again by then. */
+const deletedRecordMs = 600_000;
+
+const viewGone = () => new ViewfoldError('view_not_found', 'The view has been deleted.');
+
+/** A gateway's side of views: it writes their owner records and talks to their leaders. */
+export class ViewClient {
+  private readonly reads = new Map<string, Promise<unknown>>();
+
+  constructor(
+    private readonly channel: Channel,
+    private readonly stores: ViewStores,
+  ) {}
+
+  /** Has a worker try the component, and makes that worker the first leader. */
+  async start(versionId: string, spec: ViewSpec): Promise<void> {
+    const lost = new Set<string>();
+    for (let waits = 0; waits < 100;) {
+      const candidates = this.stores.roster.candidates().filter(({ worker }) => !lost.has(worker));
+      const owner = placeOn(candidates, versionId);
+      if (!owner) {
+        if (++waits % 10 === 0) lost.clear();
+        await sleep(100);
+        continue;
+      }
+      try {
+        await this.channel.call(
+          owner.worker,
+          messages.checkMethod,
+          { fields: spec, payload: noBytes },
+          checkSilenceMs,
+        );
+      } catch (error) {
+        if (!(error instanceof PeerLost)) throw error;
+        lost.add(owner.worker);
+        continue;
+      }
+      await this.stores.records.update(versionId, (record) => (record ? undefined : newRecord(spec, owner)));
+      return;
+    }
+    throw unavailable('No worker is running, so the component cannot be tried. Start one, and deploy again.');
+  }
+
+  async query(versionId: string, input: Uint8Array, after: number | undefined, waitMs: number) {
+    const deadlineMs = performance.now() + waitMs;
+    const reply = await this.ask(versionId, messages.queryMethod, deadlineMs, (record) => {
+      // Our copy of the record may be from before a resume, so the leader has the last word.
+      const refusal = !record.owner && whyUnreachable(record, after ?? 0);
+      if (refusal) throw refusal;
+      return { fields: { after, waitMs: Math.max(0, deadlineMs - performance.now()) }, payload: input };
+    });
+    if (reply) return { sequence: reply.fields.sequence, output: reply.payload };
+    const processed = this.stores.records.entries.get(versionId)?.value.snapshots[0]?.sequence ?? 0;
+    throw messages.viewBehind('No worker took the view in time. Try again, or raise timeout_ms.', processed);
+  }
+
+  /** `progress` is undefined while the view has no leader that answers. */
+  async status(versionId: string, lastSequence: number) {
+    await this.reread(versionId);
+    const reply = await this.ask(versionId, messages.progressMethod, 0, () =>
+      withoutPayload({ lastSequence }),
+    );
+    // The leader may have recorded a failure or a snapshot while we waited for it.
+    await this.reread(versionId);
+    return { record: (await this.entryOf(versionId)).value, progress: reply?.fields };
+  }
+
+  async output(versionId: string): Promise<messages.OutputLine[]> {
+    const deadlineMs = performance.now() + limits.queryWaitMsDefault;
+    const reply = await this.ask(versionId, messages.outputMethod, deadlineMs, () => withoutPayload({}));
+    if (!reply) throw unavailable('The view has no leader at the moment. Try again.');
+    return reply.fields;
+  }
+
+  async control(versionId: string, control: Control): Promise<void> {
+    await this.stores.records.update(versionId, (record) => {
+      if (!record || record.deletedAtMs) throw viewGone();
+      return withControl(record, control);
+    });
+    await this.notify(versionId);
+  }
+
+  /** Fences the owner record: from here on no leader can write to it, and none is elected. */
+  async shut(versionId: string): Promise<void> {
+    await this.stores.records.update(versionId, (record) =>
+      record && !record.deletedAtMs
+        ? { ...record, snapshots: [], skips: [], deletedAtMs: Date.now() }
+        : undefined,
+    );
+    await this.notify(versionId);
+  }
+
+  /** Drops the records of long-deleted views, with any snapshot that a leader was still uploading. */
+  async purgeDeleted(): Promise<void> {
+    for (const [versionId, { value }] of this.stores.records.entries) {
+      if (Date.now() - (value.deletedAtMs ?? Infinity) < deletedRecordMs) continue;
+      await this.stores.snapshots.removeAll(versionId);
+      await this.stores.records.purge(versionId);
+    }
+  }
+
+  snapshotBytes(tenantId: string): number {
+    let bytes = 0;
+    for (const { value } of this.stores.records.entries.values()) {
+      if (value.spec.log.tenantId === tenantId)
+        for (const snapshot of value.snapshots) bytes += snapshot.bytes;
+    }
+    return bytes;
+  }
+
+  /** Only saves time: a leader that is not reached sees the change at its next poll. */
+  private async notify(versionId: string): Promise<void> {
+    const { value, revision = 0 } = this.stores.records.entries.get(versionId) ?? {};
+    if (!value?.owner) return;
+    const notice = withoutPayload({ versionId, revision });
+    await this.channel.call(value.owner.worker, messages.noticeMethod, notice, silenceMs).catch(() => {});
+  }
+
+  /** Asks the leader, and whoever follows it, until the deadline. Undefined if none answered. */
+  private async ask<Request, Reply>(
+    versionId: string,
+    method: messages.LeaderMethod<Request, Reply>,
+    deadlineMs: number,
+    build: (record: ViewRecord) => Message<Request>,
+  ): Promise<Message<Reply> | undefined> {
+    for (let failures = 0; ; failures++) {
+      const known = this.stores.records.entries.get(versionId);
+      const { value: record, revision } =
+        known && !known.value.deletedAtMs ? known : await this.entryOf(versionId);
+      const { fields, payload } = build(record);
+      try {
+        const request = { fields: { ...fields, versionId, revision }, payload };
+        const reply =
+          record.owner && (await this.channel.call(record.owner.worker, method, request, silenceMs));
+        if (reply && reply.fields !== null) return reply as Message<Reply>;
+      } catch (error) {
+        if (!(error instanceof PeerLost)) throw error;
+      }
+      await Promise.race([this.reread(versionId), sleep(100)]);
+      if (this.stores.records.entries.get(versionId)?.value.epoch !== record.epoch) continue;
+      if (performance.now() >= deadlineMs) return undefined;
+      await sleep(backoffMs(failures, 100));
+    }
+  }
+
+  private async entryOf(versionId: string) {
+    const { records } = this.stores;
+    const entry = records.entries.get(versionId) ?? (await persist(() => records.read(versionId)));
+    if (!entry || entry.value.deletedAtMs) throw viewGone();
+    return entry;
+  }
+
+  /** One read at a time for a view, however many queries wait for it. */
+  private reread(versionId: string): Promise<unknown> {
+    let reading = this.reads.get(versionId);
+    if (!reading) {
+      const done = () => this.reads.delete(versionId);
+      this.reads.set(versionId, (reading = this.stores.records.read(versionId).then(done, done)));
+    }
+    return reading;
+  }
+}
+
+const withoutPayload = <Fields>(fields: Fields): Message<Fields> => ({ fields, payload: noBytes });

@@ -1,0 +1,46 @@
+import type { Method } from '../common/channel.ts';
+import { ViewfoldError } from '../common/errors.ts';
+import type { ViewSpec } from './record.ts';
+
+export interface Addressed {
+  versionId: string;
+  /** The revision of the owner record that the sender knows. The worker acts on nothing older. */
+  revision: number;
+}
+
+/** Null: this worker does not lead the view. */
+export type LeaderMethod<Request, Reply> = Method<Addressed & Request, Reply | null>;
+
+export interface Progress {
+  caughtUp: boolean;
+  processedSequence: number;
+  memoryBytes: number;
+  /** What keeps going wrong, short of a failure that stops the view. */
+  trouble?: string | undefined;
+}
+
+export interface OutputLine {
+  stream: 'stdout' | 'stderr';
+  sequence: number;
+  text: string;
+}
+
+/** The payloads are the query's input and output. */
+export const queryMethod: LeaderMethod<{ after: number | undefined; waitMs: number }, { sequence: number }> =
+  {
+    name: 'query',
+  };
+
+export const progressMethod: LeaderMethod<{ lastSequence: number }, Progress> = { name: 'progress' };
+
+export const outputMethod: LeaderMethod<object, OutputLine[]> = { name: 'output' };
+
+/** Answers once the leader has acted on the record's revision. */
+export const noticeMethod: LeaderMethod<object, true> = { name: 'notice' };
+
+/** Loads a component and calls `init`, or says why not. */
+export const checkMethod: Method<ViewSpec, null> = { name: 'check' };
+
+export function viewBehind(message: string, processedSequence: number): ViewfoldError {
+  return new ViewfoldError('view_behind', message, { processed_sequence: processedSequence });
+}

@@ -1,0 +1,115 @@
+import { invalid, ViewfoldError } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
+import type { LogAddress } from '../common/log-address.ts';
+
+/** All that a worker needs to run one version of a view. It never changes. */
+export interface ViewSpec {
+  log: LogAddress;
+  /** The component's SHA-256. */
+  component: string;
+  memoryBytesMax: number;
+  onError: 'halt' | 'skip';
+}
+
+export interface SnapshotPointer {
+  blob: string;
+  sequence: number;
+  bytes: number;
+  /** A query has run on this state, or on one that it was restored from. */
+  queried: boolean;
+}
+
+export interface Failure {
+  sequence: number;
+  kind: string;
+  message: string;
+}
+
+export interface Owner {
+  /** The worker's channel id. */
+  worker: string;
+  nodeId: string;
+}
+
+/** A version's owner record. It changes only by compare-and-set, which is what fences a deposed leader. */
+export interface ViewRecord {
+  format: 1;
+  spec: ViewSpec;
+  owner?: Owner | undefined;
+  /** Goes up with each change of owner. */
+  epoch: number;
+  /** Newest first. */
+  snapshots: SnapshotPointer[];
+  skips: number[];
+  failure?: Failure | undefined;
+  /** The leader fills in `at`, so that the view stands at the same sequence after a move. */
+  paused?: { at?: number } | undefined;
+  rebuilds: number;
+  deletedAtMs?: number;
+}
+
+export function newRecord(spec: ViewSpec, owner: Owner): ViewRecord {
+  return { format: 1, spec, owner, epoch: 1, snapshots: [], skips: [], rebuilds: 0 };
+}
+
+export function withOwner(record: ViewRecord, owner: Owner | undefined): ViewRecord {
+  return { ...record, owner, epoch: record.epoch + 1 };
+}
+
+export function withSkip(record: ViewRecord, sequence: number): ViewRecord {
+  if (record.skips.length >= limits.skipsPerViewMax) {
+    const message = `A view may skip ${limits.skipsPerViewMax} events. Deploy one that can handle them.`;
+    throw new ViewfoldError('quota_exceeded', message, { limit: limits.skipsPerViewMax });
+  }
+  // A snapshot that holds the event is of another history than the one with the skip.
+  const snapshots = record.snapshots.filter((snapshot) => snapshot.sequence < sequence);
+  return { ...record, snapshots, skips: [...record.skips, sequence], failure: undefined };
+}
+
+export type Control = { kind: 'pause' | 'resume' | 'rebuild' } | { kind: 'skip'; sequence: number };
+
+/** The record after a tenant's request, or undefined when that changes nothing. */
+export function withControl(record: ViewRecord, control: Control): ViewRecord | undefined {
+  switch (control.kind) {
+    case 'pause':
+      return record.paused ? undefined : { ...record, paused: {} };
+    case 'resume':
+      return (record.paused ?? record.failure) && { ...record, paused: undefined, failure: undefined };
+    case 'rebuild':
+      return {
+        ...record,
+        snapshots: [],
+        paused: undefined,
+        failure: undefined,
+        rebuilds: record.rebuilds + 1,
+      };
+    case 'skip':
+      if (record.skips.includes(control.sequence)) return undefined;
+      if (!record.failure) throw invalid('The view has not failed, so there is nothing to skip.');
+      if (record.failure.sequence !== control.sequence) {
+        throw invalid(
+          `Only the event that the view failed at can be skipped, which is ${record.failure.sequence}.`,
+        );
+      }
+      return { ...withSkip(record, control.sequence), paused: undefined };
+  }
+}
+
+/** The last sequence that the view may apply as things stand. */
+export function stopSequenceOf({ failure, paused }: ViewRecord): number {
+  return Math.min(failure ? failure.sequence - 1 : Infinity, paused?.at ?? Infinity);
+}
+
+/** Why the view will not reach `after` unless someone steps in. */
+export function whyUnreachable(record: ViewRecord, after: number): ViewfoldError | undefined {
+  const { failure, paused } = record;
+  if (failure && after >= failure.sequence) {
+    const message = `${failure.message} Skip the event, or deploy a view that can handle it.`;
+    return new ViewfoldError('view_failed', message, { failed_sequence: failure.sequence });
+  }
+  if (paused?.at !== undefined && after > paused.at) {
+    const message = `The view is paused at sequence ${paused.at}. Resume it, or ask for no more than that.`;
+    return new ViewfoldError('view_paused', message, { processed_sequence: paused.at });
+  }
+  return undefined;
+}

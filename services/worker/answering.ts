@@ -1,0 +1,156 @@
+import { ViewfoldError } from '../common/errors.ts';
+import { MiB } from '../common/limits.ts';
+import { GuestFailure } from '../sandbox/failures.ts';
+import type { Instance } from '../sandbox/instance.ts';
+import { viewBehind } from '../views/messages.ts';
+
+export interface Answer {
+  sequence: number;
+  output: Uint8Array;
+}
+
+export interface Query {
+  input: Uint8Array;
+  after: number | undefined;
+  waitMs: number;
+}
+
+interface Waiter extends Query {
+  deadlineMs: number;
+  /** Undefined sends the query on to the next leader. */
+  resolve: (answer: Answer | undefined) => void;
+  reject: (error: Error) => void;
+}
+
+/** What the queries need to know of their view. */
+export interface Answered {
+  /** No answer may reflect less, so that answers do not go back while an instance is rebuilt. */
+  floor(): number;
+  processedSequence(): number;
+  refusalOf(after: number): ViewfoldError | undefined;
+  /** Queries have waited for a while, perhaps for a frame that was missed. */
+  onStall(): void;
+  onInstanceFailure(instance: Instance, error: unknown): void;
+}
+
+const sweepMs = 25;
+const sweepsPerStall = 8;
+const runningMax = { queries: 32, outputBytes: 4 * MiB };
+
+/** Holds a view's queries until it has come far enough, and runs them. */
+export class Answerer {
+  /** Whether a query has run on the present instance. */
+  queried = false;
+  /** By `after`, lowest first. */
+  private waiting: Waiter[] = [];
+  private readonly running = new Set<Waiter>();
+  private window = 1;
+  private instance?: Instance | undefined;
+  private sweeper?: NodeJS.Timeout | undefined;
+  private sweeps = 0;
+  private closed = false;
+
+  /** @param callMs how long one call into the guest may take. */
+  constructor(
+    private readonly view: Answered,
+    private readonly callMs: number,
+  ) {}
+
+  get busy(): boolean {
+    return this.waiting.length + this.running.size > 0;
+  }
+
+  ask({ input, after, waitMs }: Query): Promise<Answer | undefined> {
+    return new Promise((resolve, reject) => {
+      const refusal = this.view.refusalOf(after ?? 0);
+      if (refusal) return reject(refusal);
+      this.enqueue({ input, after, waitMs, deadlineMs: performance.now() + waitMs, resolve, reject });
+    });
+  }
+
+  /** Runs queries on this instance from now on, or on none. */
+  use(instance: Instance | undefined): void {
+    this.instance = instance;
+    this.release();
+  }
+
+  /** Starts the queries that the instance has come far enough for. */
+  release(): void {
+    const { instance, waiting } = this;
+    if (!instance || waiting.length === 0 || instance.sequence < this.view.floor()) return;
+    let count = 0;
+    const room = this.window - this.running.size;
+    while (count < room && count < waiting.length && (waiting[count]!.after ?? 0) <= instance.sequence)
+      count++;
+    for (const waiter of waiting.splice(0, count)) void this.run(instance, waiter);
+  }
+
+  close(): void {
+    this.closed = true;
+    for (const waiter of [...this.waiting.splice(0), ...this.running]) waiter.resolve(undefined);
+  }
+
+  private enqueue(waiter: Waiter): void {
+    if (this.closed) return waiter.resolve(undefined);
+    const after = waiter.after ?? 0;
+    let [low, high] = [0, this.waiting.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if ((this.waiting[middle]!.after ?? 0) <= after) low = middle + 1;
+      else high = middle;
+    }
+    this.waiting.splice(low, 0, waiter);
+    this.sweeper ??= setInterval(() => this.sweep(), sweepMs);
+    this.release();
+  }
+
+  private async run(instance: Instance, waiter: Waiter): Promise<void> {
+    this.queried = true;
+    this.running.add(waiter);
+    try {
+      const answer = await instance.query(waiter.input);
+      // Large answers come one at a time, so that they do not pile up on their way out.
+      const fitting = Math.ceil(runningMax.outputBytes / (answer.output.length + 1));
+      this.window = Math.min(2 * this.window, fitting, runningMax.queries);
+      waiter.resolve(answer);
+    } catch (error) {
+      const failed = error instanceof GuestFailure && error.call === 'query';
+      if (!failed || error.kind !== 'too_large') {
+        if (this.instance === instance) this.instance = undefined;
+        this.view.onInstanceFailure(instance, error);
+      }
+      if (failed) waiter.reject(new ViewfoldError('query_failed', `The query failed: ${error.message}`));
+      else if (this.running.has(waiter)) this.enqueue(waiter);
+    }
+    this.running.delete(waiter);
+    this.release();
+  }
+
+  private sweep(): void {
+    const nowMs = performance.now();
+    this.waiting = this.waiting.filter((waiter) => {
+      const error =
+        this.view.refusalOf(waiter.after ?? 0) ?? (nowMs >= waiter.deadlineMs && this.behind(waiter));
+      if (error) waiter.reject(error);
+      return !error;
+    });
+    // A query that has started gets its own time, but not that of all the calls before it.
+    for (const waiter of this.running) {
+      if (nowMs > waiter.deadlineMs + 2 * this.callMs) waiter.reject(this.behind(waiter));
+    }
+    const stalled = this.waiting.some(
+      ({ deadlineMs, waitMs }) => nowMs - (deadlineMs - waitMs) > 4 * sweepMs,
+    );
+    if (stalled && this.sweeps++ % sweepsPerStall === 0) this.view.onStall();
+    this.release();
+    if (this.busy) return;
+    clearInterval(this.sweeper);
+    this.sweeper = undefined;
+  }
+
+  private behind({ after = 0 }: Waiter): ViewfoldError {
+    const processed = this.view.processedSequence();
+    const cause = after > processed ? `is at sequence ${processed}, short of ${after}` : 'is loading or busy';
+    return viewBehind(`The view ${cause}. Try again, or raise timeout_ms.`, processed);
+  }
+}

@@ -1,0 +1,55 @@
+import type { Service } from '../common/service.ts';
+import { Follower } from '../log/follower.ts';
+import type { LogStream, PlacedFrame } from '../log/stream.ts';
+import type { Instance } from '../sandbox/instance.ts';
+
+/** Queries wait behind a step, so it should take about this long. */
+const stepMs = 40;
+/** What reading a frame back from storage costs, counted as work that a snapshot would save. */
+const frameReadMs = 0.02;
+
+/** Feeds an instance with its log, a step at a time. */
+export class Applier implements Service {
+  readonly follower: Follower;
+  private frames: PlacedFrame[] = [];
+  private framesTaken = 0;
+  private eventsPerStep = 64;
+
+  constructor(
+    stream: LogStream,
+    private readonly instance: Instance,
+    onFrame: () => void,
+  ) {
+    this.follower = new Follower(stream, instance.sequence + 1, onFrame);
+  }
+
+  /** About how long it would take to do again what this applier has done. */
+  get workMs(): number {
+    return this.instance.busyMs + this.framesTaken * frameReadMs;
+  }
+
+  /** Applies some more events, none past `until`. False when there are none for now. */
+  async step(until: number, skips: number[]): Promise<boolean> {
+    const { instance } = this;
+    const { sequence, busyMs } = instance;
+    if (sequence >= until) return false;
+    if (this.frames.length === 0) {
+      this.frames = await this.follower.take();
+      this.framesTaken += this.frames.length;
+      if (this.frames.length === 0) return false;
+    }
+    const last = Math.min(until, sequence + this.eventsPerStep);
+    await instance.apply(
+      this.frames.filter((frame) => frame.startSequence <= last).map((frame) => frame.bytes),
+      { until: last, skips: skips.filter((skip) => skip > sequence && skip <= last) },
+    );
+    this.frames = this.frames.filter((frame) => frame.head.nextSequence - 1 > instance.sequence);
+    const fitting = (stepMs * (instance.sequence - sequence)) / Math.max(instance.busyMs - busyMs, 0.001);
+    this.eventsPerStep = Math.max(1, Math.min(Math.floor(fitting), 8 * this.eventsPerStep, 1_000_000));
+    return true;
+  }
+
+  stop(): void {
+    this.follower.stop();
+  }
+}

@@ -1,0 +1,16 @@
+import type { Logger } from '../common/logger.ts';
+import type { Nats } from '../common/nats.ts';
+import type { Settings } from '../common/settings.ts';
+import type { ViewStores } from '../views/stores.ts';
+import type { MemoryBudget } from './budget.ts';
+import type { Sandboxes } from './sandboxes.ts';
+
+/** What all the leaders in one worker share. */
+export interface WorkerContext {
+  nats: Nats;
+  stores: ViewStores;
+  sandboxes: Sandboxes;
+  budget: MemoryBudget;
+  settings: Settings;
+  logger: Logger;
+}

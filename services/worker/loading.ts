@@ -1,0 +1,57 @@
+import { FormatError } from '../common/binary.ts';
+import { GuestFailure } from '../sandbox/failures.ts';
+import { stopSequenceOf, type SnapshotPointer, type ViewRecord } from '../views/record.ts';
+import type { WorkerContext } from './context.ts';
+import type { Lease, Placement } from './sandboxes.ts';
+
+export interface Loaded extends Lease {
+  /** The snapshot that it was restored from. */
+  origin: SnapshotPointer | undefined;
+}
+
+export interface LoadRequest {
+  record: ViewRecord;
+  placement: Placement;
+  /** Snapshots that have failed before. Those that fail now are added. */
+  unusable: Set<string>;
+  onUnusable: (pointer: SnapshotPointer, error: Error) => void;
+  signal: AbortSignal;
+}
+
+/** An instance at the newest snapshot that works, or else at the start of the log. */
+export async function loadInstance(
+  { stores, sandboxes }: WorkerContext,
+  request: LoadRequest,
+): Promise<Loaded> {
+  const { record, placement, unusable, signal } = request;
+  const load = async (origin?: SnapshotPointer): Promise<Loaded> => {
+    const snapshot = origin && (await stores.snapshots.get(origin, record.spec.component));
+    signal.throwIfAborted();
+    const lease = await sandboxes.open(placement);
+    // A leader that is deposed halfway must not keep an instance beside its successor's.
+    signal.addEventListener('abort', lease.release);
+    try {
+      signal.throwIfAborted();
+      if (snapshot) await lease.instance.restore(snapshot);
+      return { ...lease, origin };
+    } catch (error) {
+      lease.release();
+      throw error;
+    } finally {
+      signal.removeEventListener('abort', lease.release);
+    }
+  };
+
+  for (const pointer of record.snapshots) {
+    if (unusable.has(pointer.blob) || pointer.sequence > stopSequenceOf(record)) continue;
+    try {
+      return await load(pointer);
+    } catch (error) {
+      if (!(error instanceof FormatError || (error instanceof GuestFailure && error.call === 'restore')))
+        throw error;
+      unusable.add(pointer.blob);
+      request.onUnusable(pointer, error);
+    }
+  }
+  return load();
+}

@@ -1,0 +1,129 @@
+import { MiB } from '../common/limits.ts';
+import type { Logger } from '../common/logger.ts';
+import type { Service } from '../common/service.ts';
+import type { Settings } from '../common/settings.ts';
+import { backoffMs, sleep } from '../common/waiting.ts';
+import type { Instance } from '../sandbox/instance.ts';
+import { Sandbox } from '../sandbox/sandbox.ts';
+import type { OutputLine } from '../views/messages.ts';
+import type { ViewSpec } from '../views/record.ts';
+import type { Programs } from './programs.ts';
+
+/** What a sandbox process and an instance take beside the guest's own memory. */
+const processBytes = 64 * MiB;
+const instanceBytes = 2 * MiB;
+/** An empty sandbox stays this long, since a reload usually follows. */
+const lingerMs = 1_000;
+/** A sandbox that has lived this long has its earlier deaths forgiven. */
+const healthyMs = 30_000;
+
+export interface Lease {
+  instance: Instance;
+  release: () => void;
+}
+
+interface Slot {
+  sandbox?: Sandbox | undefined;
+  instances: Set<Instance>;
+  users: number;
+  deaths: number;
+  restartAtMs: number;
+  linger?: NodeJS.Timeout;
+}
+
+export interface Placement {
+  spec: ViewSpec;
+  /** Names a process of the view's own. Without it, the view shares its tenant's. */
+  apart?: string | undefined;
+  onOutput: (line: OutputLine) => void;
+}
+
+/** The worker's sandbox processes. None ever holds two tenants. */
+export class Sandboxes implements Service {
+  private readonly slots = new Map<string, Slot>();
+  private stopped = false;
+
+  constructor(
+    private readonly programs: Programs,
+    private readonly settings: Settings,
+    private readonly logger: Logger,
+  ) {}
+
+  /** An estimate that, unlike the processes' own figures, falls as soon as an instance is released. */
+  get memoryBytes(): number {
+    let bytes = 0;
+    for (const { users, instances } of this.slots.values()) {
+      if (users > 0) bytes += processBytes + users * instanceBytes;
+      for (const instance of instances) bytes += instance.memoryBytes;
+    }
+    return bytes;
+  }
+
+  /** A new instance, on which `init` has been called. */
+  async open({ spec, apart = '', onOutput }: Placement): Promise<Lease> {
+    const component = { tenantId: spec.log.tenantId, sha256: spec.component };
+    const key = `${component.tenantId}/${apart}`;
+    const slot = this.slots.get(key) ?? { instances: new Set(), users: 0, deaths: 0, restartAtMs: 0 };
+    this.slots.set(key, slot);
+    slot.users++;
+    clearTimeout(slot.linger);
+    try {
+      if (slot.restartAtMs > performance.now()) await sleep(slot.restartAtMs - performance.now());
+      const instance = await (slot.sandbox ??= this.spawn(slot, component.tenantId)).open({
+        programId: spec.component,
+        loadProgram: () => this.programs.get(component),
+        memoryBytesMax: spec.memoryBytesMax,
+        onOutput,
+      });
+      slot.instances.add(instance);
+      const release = () => {
+        if (!slot.instances.delete(instance)) return;
+        instance.close();
+        this.leave(key, slot);
+      };
+      return { instance, release };
+    } catch (error) {
+      this.leave(key, slot);
+      throw error;
+    }
+  }
+
+  async stop(): Promise<void> {
+    this.stopped = true;
+    await Promise.all([...this.slots].map(([key, slot]) => this.close(key, slot)));
+  }
+
+  private spawn(slot: Slot, tenant: string): Sandbox {
+    if (this.stopped) throw new Error('the worker is stopping');
+    const sandbox = new Sandbox({
+      callMs: this.settings['limits.call_ms'],
+      longCallMs: this.settings['limits.long_call_ms'],
+      queryOutputBytesMax: this.settings['limits.query_output_bytes'],
+      snapshotBytesMax: this.settings['limits.snapshot_bytes'],
+    });
+    const startedAtMs = performance.now();
+    void sandbox.exited.then(() => {
+      if (slot.sandbox !== sandbox) return;
+      slot.sandbox = undefined;
+      slot.deaths = performance.now() - startedAtMs > healthyMs ? 1 : slot.deaths + 1;
+      const restartInMs = Math.round(backoffMs(slot.deaths + 2, healthyMs));
+      slot.restartAtMs = performance.now() + restartInMs;
+      this.logger.warn({ tenant, sandbox: sandbox.pid, deaths: slot.deaths, restartInMs }, 'a sandbox died');
+    });
+    return sandbox;
+  }
+
+  private leave(key: string, slot: Slot): void {
+    if (--slot.users > 0 || this.stopped) return;
+    const waitMs = lingerMs + Math.max(0, slot.restartAtMs - performance.now());
+    slot.linger = setTimeout(() => void this.close(key, slot), waitMs);
+  }
+
+  private async close(key: string, slot: Slot): Promise<void> {
+    const { sandbox } = slot;
+    clearTimeout(slot.linger);
+    slot.sandbox = undefined;
+    this.slots.delete(key);
+    await sandbox?.stop();
+  }
+}

@@ -1,0 +1,37 @@
+import { Blobs } from '../common/blobs.ts';
+import { Channel } from '../common/channel.ts';
+import type { Logger } from '../common/logger.ts';
+import { connectNats, persist } from '../common/nats.ts';
+import { repeat, Scope } from '../common/service.ts';
+import type { Settings } from '../common/settings.ts';
+import { openViewStores } from '../views/stores.ts';
+import { MemoryBudget } from './budget.ts';
+import { Checker } from './checking.ts';
+import { Election } from './election.ts';
+import { Programs } from './programs.ts';
+import { Sandboxes } from './sandboxes.ts';
+import { serveGateways } from './serving.ts';
+
+/** A worker needs NATS alone: the owner records hold all that it must know of a view. */
+export function startWorker(settings: Settings, nodeId: string, logger: Logger) {
+  return Scope.open(async (scope) => {
+    const nats = scope.add(await connectNats(settings, logger));
+    const stores = scope.add(await openViewStores(nats, await Blobs.open(nats), logger));
+    const stopping = new AbortController();
+    scope.add({ stop: () => stopping.abort() });
+    const programs = new Programs(stores.components, stopping.signal);
+    const sandboxes = scope.add(new Sandboxes(programs, settings, logger));
+    const budget = new MemoryBudget(settings['worker.memory_budget_bytes'], () => sandboxes.memoryBytes);
+    scope.add(repeat('keeping the memory budget', 100, logger, () => budget.enforce()));
+
+    // It stops before the sandboxes, so that gateways take a stopping worker for gone rather than broken.
+    const channel = scope.add(new Channel(nats, logger));
+    const election = scope.add(
+      new Election({ nats, stores, sandboxes, budget, settings, logger }, channel, nodeId),
+    );
+    serveGateways(channel, election, new Checker(programs, sandboxes), settings);
+    await persist(() => election.beat());
+    logger.info({ nodeId, channel: channel.id }, 'worker started');
+    return { nodeId };
+  });
+}
