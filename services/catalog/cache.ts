@@ -42,6 +42,10 @@ export class CatalogCache<T extends object> {
     return (earlier && (await earlier)) ?? this.reads.get(key) ?? this.startRead(key);
   }
 
+  set(key: string, value: T, readAtMs = Date.now()): void {
+    this.entries.set(key, { value, readAtMs, refreshAtMs: readAtMs + limits.catalogRefreshMs });
+  }
+
   forget(key: string): void {
     this.entries.delete(key);
     this.reads.delete(key);
@@ -53,8 +57,7 @@ export class CatalogCache<T extends object> {
       .then((value) => {
         // Forgotten meanwhile: what was read may be from before the change.
         if (this.reads.get(key) !== reading) return value;
-        if (value)
-          this.entries.set(key, { value, readAtMs, refreshAtMs: readAtMs + limits.catalogRefreshMs });
+        if (value) this.set(key, value, readAtMs);
         else this.entries.delete(key);
         return value;
       })

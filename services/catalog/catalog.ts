@@ -6,7 +6,7 @@ import { Keys } from './keys.ts';
 import { LogRows } from './logs.ts';
 import { assertMigrated } from './migrate.ts';
 import { SigningKeys } from './signing-keys.ts';
-import { Tenants } from './tenants.ts';
+import { Tenants, type Quotas } from './tenants.ts';
 import { ViewRows } from './views.ts';
 
 export type Catalog = Awaited<ReturnType<typeof openCatalog>>;
@@ -16,13 +16,29 @@ export function openCatalog(settings: Settings, logger: Logger) {
     const database = scope.add(new Database(settings, logger));
     await assertMigrated(database);
     const tenants = new Tenants(database, settings);
+    const keys = new Keys(database);
     return {
       database,
       tenants,
-      keys: new Keys(database),
+      keys,
       signingKeys: new SigningKeys(database),
       logs: new LogRows(database, tenants, settings['nats.duplicate_window_secs']),
       views: new ViewRows(database, tenants),
+
+      /** A tenant with an owner's key. Whichever of the two exists already is left as it is. */
+      createTenant: (id: string, name: string, quotas: Partial<Quotas>, secret: string) =>
+        database.transaction(async (transaction) => {
+          const tenant = await tenants.insert(transaction, id, name, quotas);
+          const key = {
+            tenantId: id,
+            name: 'first key',
+            role: 'owner',
+            logPrefix: '',
+            expiresAt: null,
+          } as const;
+          await keys.insert(transaction, key, secret);
+          return tenant;
+        }),
     };
   });
 }

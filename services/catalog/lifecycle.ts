@@ -24,6 +24,13 @@ export class Lifecycle {
     return (await this.database.rows(sql, id, from, to)).length > 0;
   }
 
+  /** Ends a creation that failed. False if it went through after all, and its answer was lost. */
+  async giveUp(id: string): Promise<boolean> {
+    await this.move(id, 'creating', 'removing');
+    const sql = `select from ${this.kind}s where id = $1 and state <> 'removing'`;
+    return (await this.database.rows(sql, id)).length === 0;
+  }
+
   /** Gives up on what has been in the making for too long. */
   async abandonOlderThan(secs: number): Promise<void> {
     const sql = `update ${this.kind}s set state = 'removing'

@@ -65,11 +65,11 @@ export class LogRows extends Lifecycle {
     return (await this.database.rows<Log>(sql, id, settings.duplicateWindowSecs))[0];
   }
 
-  /** Starts the deletion of all of a tenant's logs, and returns them. */
-  closeAllOf(tenantId: string): Promise<Log[]> {
-    return this.database.rows<Log>(
-      `update logs set state = case state when 'active' then 'closing' when 'creating' then 'removing' else state end
-       where tenant_id = $1 returning ${this.columns}`,
+  /** Starts the deletion of all of a tenant's logs. */
+  async closeAllOf(tenantId: string): Promise<void> {
+    await this.database.rows(
+      `update logs set state = case state when 'active' then 'closing'::lifecycle else 'removing' end
+       where tenant_id = $1 and state in ('creating', 'active')`,
       tenantId,
     );
   }

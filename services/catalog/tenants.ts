@@ -48,11 +48,12 @@ export class Tenants {
     this.defaults = Object.fromEntries(defaults) as Quotas;
   }
 
-  /** Does nothing if the id is taken. */
-  async insert(queries: Queries, id: string, name: string, quotas: Partial<Quotas>): Promise<void> {
+  /** Returns the tenant that has this id already, if there is one. */
+  async insert(queries: Queries, id: string, name: string, quotas: Partial<Quotas>): Promise<Tenant> {
     checkText("The tenant's name", name);
-    const sql = 'insert into tenants (id, name, quotas) values ($1, $2, $3) on conflict do nothing';
-    await queries.rows(sql, id, name, quotas);
+    const sql = `insert into tenants (id, name, quotas) values ($1, $2, $3)
+                 on conflict (id) do update set name = tenants.name returning ${columns}`;
+    return (await this.one(queries, sql, id, name, quotas))!;
   }
 
   find(id: string): Promise<Tenant | undefined> {

@@ -66,6 +66,11 @@ export function tooLarge(what: string, limit: number, unit = 'bytes'): ViewfoldE
   return new ViewfoldError('too_large', `${what} is over the limit of ${limit} ${unit}.`, { limit });
 }
 
+export function storageQuotaUsed(): ViewfoldError {
+  const message = 'The quota max_storage_bytes is used up. Delete logs or views, or ask for a higher quota.';
+  return new ViewfoldError('quota_exceeded', message);
+}
+
 export function hasCode(error: unknown, ...codes: ErrorCode[]): error is ViewfoldError {
   return error instanceof ViewfoldError && codes.includes(error.code);
 }

@@ -10,6 +10,7 @@ export const limits = {
   batchEventsMax: 100_000,
   componentBytesMax: 100 * MiB,
   jsonBodyBytesMax: 64 * KiB,
+  httpHeaderBytesMax: 96 * KiB,
   logNameBytesMax: 512,
   listItemsMax: 1_000,
   readEventsMax: 10_000,

@@ -12,7 +12,7 @@ import { limits } from './limits.ts';
 import type { Logger } from './logger.ts';
 import type { Service } from './service.ts';
 import { required, type Settings } from './settings.ts';
-import { backoffMs, sleep } from './waiting.ts';
+import { backoffMs, sleep, within } from './waiting.ts';
 
 /** JetStream's error numbers, by what they mean to us. */
 export const jetStreamErrors = {
@@ -55,7 +55,7 @@ export async function connectNats(settings: Settings, logger: Logger): Promise<N
     reconnects: 0,
     connected: true,
     async stop() {
-      await Promise.race([connection.flush().catch(() => {}), sleep(200)]);
+      await within(200, connection.flush()).catch(() => {});
       await connection.close();
     },
   };

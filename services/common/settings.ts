@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { parse, TomlError } from 'smol-toml';
 import { CommandError, messageOf, systemCodeOf } from './errors.ts';
 import { KiB, limits, MiB } from './limits.ts';
+import { decodeText } from './text.ts';
 
 interface Setting<T> {
   fallback: T;
@@ -23,7 +24,7 @@ function text<T extends string | undefined>(fallback: T, pattern = /./, expected
   return { fallback, expected, read } as Setting<string | Exclude<T, string>>;
 }
 
-const oneOf = (fallback: string, choices: string[]) =>
+const oneOf = <T extends string | undefined>(fallback: T, choices: string[]) =>
   text(fallback, new RegExp(`^(${choices.join('|')})$`), `one of ${choices.join(', ')}`);
 
 /** Every setting. `docs/settings.md` says what each one does. */
@@ -32,7 +33,7 @@ const definitions = {
   port: integer(8080, 0, 65_535),
   admin_key: text(undefined, /^[\x21-\x7e]{16,256}$/, '16 to 256 ASCII characters without spaces'),
   token_ttl_secs: integer(3600, 1, 86_400),
-  log_level: oneOf('info', ['debug', 'info', 'warn', 'error', 'silent']),
+  log_level: oneOf(undefined, ['debug', 'info', 'warn', 'error', 'silent']),
   data_dir: text('.viewfold'),
 
   'database.url': text(undefined, /^postgres(ql)?:\/\//, 'a URL such as postgres://user:password@host/name'),
@@ -136,7 +137,9 @@ function readSettingsFile(file: string): Map<string, string> {
 
 function parseFile(file: string): object {
   try {
-    return parse(decodeText(readFileSync(file)));
+    const text = decodeText(readFileSync(file));
+    if (text === undefined) throw new Error('it is not UTF-8 text');
+    return parse(text);
   } catch (error) {
     if (error instanceof TomlError) {
       // Only the first line: the rest quotes the file, which may hold secrets.
@@ -145,10 +148,4 @@ function parseFile(file: string): object {
     const cause = systemCodeOf(error) === 'ENOENT' ? 'there is no such file' : messageOf(error);
     throw new CommandError(`Cannot read the settings in ${file}: ${cause}.`);
   }
-}
-
-function decodeText(bytes: Buffer): string {
-  const mark = bytes.length < 2 ? 0 : bytes.readUInt16BE();
-  const encoding = mark === 0xfffe ? 'utf-16le' : mark === 0xfeff ? 'utf-16be' : 'utf-8';
-  return new TextDecoder(encoding, { fatal: true }).decode(bytes);
 }

@@ -5,6 +5,14 @@ export async function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   await timer(ms, undefined, { signal }).catch(() => {});
 }
 
+/** What `work` gives, or undefined if that takes longer than `ms`. The work goes on either way. */
+export function within<T>(ms: number, work: Promise<T>): Promise<T | undefined> {
+  return new Promise((resolve, reject) => {
+    const timeout = setTimeout(resolve, ms, undefined);
+    void work.then(resolve, reject).finally(() => clearTimeout(timeout));
+  });
+}
+
 /** The one back-off: doubling from 10 ms up to `maxMs`, with jitter so that rivals fall out of step. */
 export function backoffMs(failures: number, maxMs = 500): number {
   return Math.min(maxMs, 10 * 2 ** failures) * (0.5 + Math.random() / 2);

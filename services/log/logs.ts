@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Blobs } from '../common/blobs.ts';
 import type { Channel } from '../common/channel.ts';
-import { hasCode, tooLarge, ViewfoldError } from '../common/errors.ts';
+import { hasCode, tooLarge, unavailable, ViewfoldError } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import { subjectsOfTenant, type LogAddress } from '../common/log-address.ts';
 import type { Logger } from '../common/logger.ts';
@@ -9,6 +9,7 @@ import { persist, type Nats } from '../common/nats.ts';
 import { repeat, type Loop, type Service } from '../common/service.ts';
 import type { Settings } from '../common/settings.ts';
 import { Tally } from '../common/tally.ts';
+import { within } from '../common/waiting.ts';
 import { StorageClock } from './clock.ts';
 import { frameBytesOf, type Append, type Command, type Receipt } from './commands.ts';
 import { checkpointOf } from './dedup-window.ts';
@@ -49,8 +50,11 @@ export class Logs implements Service {
   }
 
   /** The last sequence, proven by a frame: it covers everything acknowledged before the call. */
-  async latestSequence(log: LogRef): Promise<number> {
-    return (await this.submit(log, { kind: 'probe' })).lastSequence;
+  async latestSequence(log: LogRef, deadlineMs: number): Promise<number> {
+    const waitMs = Math.max(deadlineMs - performance.now(), limits.natsRequestMs);
+    const receipt = await within(waitMs, this.submit(log, { kind: 'probe' }));
+    if (!receipt) throw unavailable('Storage did not say in time where the log stands. Try again.');
+    return receipt.lastSequence;
   }
 
   async tip(log: LogAddress): Promise<Tip & { bytes: number }> {

@@ -1,4 +1,4 @@
-import { ViewfoldError } from '../common/errors.ts';
+import { storageQuotaUsed, ViewfoldError } from '../common/errors.ts';
 import { countEvents, type Append, type Command, type Outcome, type Span } from './commands.ts';
 import { DedupIndex, type KeyPrint } from './dedup-index.ts';
 import type { Head, NewRun } from './frame.ts';
@@ -106,11 +106,7 @@ function whyRefused(head: Head, append: Append, dedupFull: boolean): ViewfoldErr
     const message = `Expected-Sequence is ${append.expectedSequence}, but the log is at ${last}. Read the new events and decide again.`;
     return new ViewfoldError('sequence_mismatch', message, { last_sequence: last });
   }
-  if (append.overQuota) {
-    const message =
-      'The quota max_storage_bytes is used up. Delete logs or views, or ask for a higher quota.';
-    return new ViewfoldError('quota_exceeded', message);
-  }
+  if (append.overQuota) return storageQuotaUsed();
   if (dedupFull) {
     const message =
       'The dedup window holds as many keys as it may. Wait for some to expire, shorten duplicate_window_secs, or send batches.';

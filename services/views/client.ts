@@ -62,8 +62,7 @@ export class ViewClient {
     throw unavailable('No worker is running, so the component cannot be tried. Start one, and deploy again.');
   }
 
-  async query(versionId: string, input: Uint8Array, after: number | undefined, waitMs: number) {
-    const deadlineMs = performance.now() + waitMs;
+  async query(versionId: string, input: Uint8Array, after: number | undefined, deadlineMs: number) {
     const reply = await this.ask(versionId, messages.queryMethod, deadlineMs, (record) => {
       // Our copy of the record may be from before a resume, so the leader has the last word.
       const refusal = !record.owner && whyUnreachable(record, after ?? 0);

@@ -2,7 +2,7 @@ import { hasCode, messageOf } from '../common/errors.ts';
 import { FormatError } from '../common/binary.ts';
 import { limits } from '../common/limits.ts';
 import type { Logger } from '../common/logger.ts';
-import { backoffMs, Bell, sleep } from '../common/waiting.ts';
+import { backoffMs, Bell, sleep, within } from '../common/waiting.ts';
 import { LogStream } from '../log/stream.ts';
 import { GuestFailure, InstanceLost } from '../sandbox/failures.ts';
 import type { Progress } from '../views/messages.ts';
@@ -97,9 +97,7 @@ export class Leader {
   async prepareHandover(waitMs: number): Promise<void> {
     if (!this.session || this.snapshotter.blocked) return;
     const saved = this.snapshotter.ensure(this.session.asSource(this.answerer.queried)).catch(() => {});
-    const patience = new AbortController();
-    await Promise.race([saved, sleep(waitMs, patience.signal)]);
-    patience.abort();
+    await within(waitMs, saved);
   }
 
   stop(): void {

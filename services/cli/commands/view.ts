@@ -1,0 +1,32 @@
+import { stat } from 'node:fs/promises';
+import { Option, type Command } from 'commander';
+import type { Engine } from '../build/world.ts';
+
+export function viewCommands(program: Command): void {
+  const view = program.command('view').description('work with views');
+
+  view
+    .command('build')
+    .description('build a component from TypeScript or JavaScript')
+    .argument('<source>', "a file, or a project's folder")
+    .requiredOption('-o, --output <file>', 'where to write the component')
+    .addOption(
+      new Option('--engine <name>', 'the JavaScript engine')
+        .choices(['quickjs', 'starlingmonkey'])
+        .default('quickjs'),
+    )
+    .option('--json', 'print the result as one line of JSON')
+    .action(
+      async (
+        source: string,
+        { output, engine, json }: { output: string; engine: Engine; json?: boolean },
+      ) => {
+        const { buildView } = await import('../build/build-view.ts');
+        await buildView(source, output, { engine });
+        const { size } = await stat(output);
+        console.log(
+          json ? JSON.stringify({ output, bytes: size }) : `Built ${output} (${(size / 1e6).toFixed(1)} MB).`,
+        );
+      },
+    );
+}

@@ -1,0 +1,22 @@
+#!/usr/bin/env node
+import { Command } from 'commander';
+import { CommandError, ViewfoldError } from '../common/errors.ts';
+import { packageVersion } from '../common/paths.ts';
+import { serverCommands } from './commands/servers.ts';
+import { viewCommands } from './commands/view.ts';
+
+const program = new Command('viewfold')
+  .description('Durable event logs with WebAssembly views that read your own writes.')
+  .version(packageVersion())
+  .showHelpAfterError('Add --help to see how the command is used.');
+
+// Commands import their code when they run, so that none pays for the start of the others.
+serverCommands(program);
+viewCommands(program);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  console.error(error instanceof CommandError || error instanceof ViewfoldError ? error.message : error);
+  process.exitCode = 1;
+}

@@ -1,0 +1,63 @@
+import { isUtf8 } from 'node:buffer';
+import type { IncomingHttpHeaders } from 'node:http';
+import { invalid, tooLarge } from '../../common/errors.ts';
+import type { Settings } from '../../common/settings.ts';
+import { metadataBytes, type Append, type Metadata } from '../../log/commands.ts';
+
+const dottedWords = /^[^\s\p{Cc}.*>,]+(\.[^\s\p{Cc}.*>,]+)*$/u;
+
+/** What must hold for an append to be stored. */
+export function conditionsOf(headers: IncomingHttpHeaders, settings: Settings) {
+  const key = headers['idempotency-key'] as string | undefined;
+  const expected = headers['expected-sequence'] as string | undefined;
+  const keyBytesMax = settings['limits.idempotency_key_bytes'];
+  if (key === '') throw invalid('Idempotency-Key is empty. Give it a value, or leave it out.');
+  // Node gives one character for each byte of a header.
+  if (key !== undefined && key.length > keyBytesMax) throw tooLarge('Idempotency-Key', keyBytesMax);
+  if (expected !== undefined && !(/^\d+$/.test(expected) && Number.isSafeInteger(+expected))) {
+    throw invalid(
+      "Expected-Sequence must be a whole number: the log's last sequence, or 0 for an empty log.",
+    );
+  }
+  return {
+    key,
+    expectedSequence: expected === undefined ? undefined : +expected,
+    fencingToken: textOf('Fencing-Token', headers['fencing-token']),
+  } satisfies Partial<Append>;
+}
+
+/** The type and the headers that a request's events are stored with. */
+export function metadataOf(headers: IncomingHttpHeaders, settings: Settings): Metadata {
+  let stored: [string, string][] | undefined;
+  for (const name in headers) {
+    if (name === 'traceparent' || name === 'tracestate' || name.startsWith('ce-')) {
+      (stored ??= []).push([name, textOf(name, headers[name]) ?? '']);
+    }
+  }
+  const type = textOf('Event-Type', headers['event-type']);
+  const cloudType = stored?.find(([name]) => name === 'ce-type')?.[1];
+  if (type !== undefined && cloudType !== undefined && type !== cloudType) {
+    throw invalid('Event-Type and ce-type differ. Send one of them.');
+  }
+  return checkMetadata({ type: type ?? cloudType, headers: stored }, settings);
+}
+
+export function checkMetadata(metadata: Metadata, settings: Settings, whose = "The event's"): Metadata {
+  const { type, headers } = metadata;
+  if (type === undefined && !headers) return metadata;
+  const bytesMax = settings['limits.event_metadata_bytes'];
+  if (metadataBytes(metadata) > bytesMax) throw tooLarge(`${whose} type with its headers`, bytesMax);
+  if (type !== undefined && !dottedWords.test(type)) {
+    throw invalid(
+      `${whose} type must be dotted words such as order.paid, without spaces, commas, "*" or ">".`,
+    );
+  }
+  return metadata;
+}
+
+function textOf(name: string, value: string | string[] | undefined): string | undefined {
+  if (typeof value !== 'string' || !/[\x80-\xff]/.test(value)) return value?.toString();
+  const bytes = Buffer.from(value, 'latin1');
+  if (!isUtf8(bytes)) throw invalid(`The header ${name} is not UTF-8.`);
+  return bytes.toString();
+}

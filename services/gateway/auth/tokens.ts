@@ -1,0 +1,137 @@
+import {
+  calculateJwkThumbprint,
+  errors,
+  exportJWK,
+  generateKeyPair,
+  jwtVerify,
+  SignJWT,
+  type CryptoKey,
+  type JWK,
+} from 'jose';
+import { CatalogCache } from '../../catalog/cache.ts';
+import type { Key } from '../../catalog/keys.ts';
+import type { SigningKeys } from '../../catalog/signing-keys.ts';
+import { ViewfoldError } from '../../common/errors.ts';
+import { repeat, type Loop, type Service } from '../../common/service.ts';
+import type { Backend } from '../context.ts';
+import type { Notices } from '../notices.ts';
+import { unauthorized } from './caller.ts';
+
+const algorithm = 'RS256';
+const issuer = 'viewfold';
+const rotateMs = 24 * 3600 * 1000;
+/** How long a signing key stays published without being renewed, beside the life of its last token. */
+const spareSecs = 24 * 3600;
+const skewSecs = 60;
+
+interface Signer {
+  privateKey: CryptoKey;
+  jwk: JWK;
+  rotateAtMs: number;
+}
+
+/** What a verified token or an API key stands for. */
+export interface Grant {
+  keyId: string;
+  expiresAtMs: number;
+}
+
+/** Each gateway signs with a key that only it holds, and verifies with the public keys of all. */
+export class Tokens implements Service {
+  private readonly publicKeys: CatalogCache<JWK>;
+  private signer!: Signer;
+  private loop?: Loop;
+
+  private constructor(
+    private readonly stored: SigningKeys,
+    private readonly notices: Notices,
+    private readonly ttlSecs: number,
+  ) {
+    this.publicKeys = new CatalogCache(async (id) => (await stored.all()).find(({ kid }) => kid === id));
+  }
+
+  static async open({ catalog, notices, settings, logger }: Backend): Promise<Tokens> {
+    const tokens = new Tokens(catalog.signingKeys, notices, settings.token_ttl_secs);
+    await tokens.rotate();
+    tokens.loop = repeat('renewing the signing key', 60_000, logger, () => tokens.renew());
+    notices.on('rotate', () => {
+      tokens.signer.rotateAtMs = 0;
+      tokens.loop?.hurry();
+    });
+    return tokens;
+  }
+
+  async issue(key: Key): Promise<{ token: string; expiresInSecs: number }> {
+    const nowSecs = Math.floor(Date.now() / 1000);
+    const expiresInSecs = Math.min(
+      this.ttlSecs,
+      Math.ceil((key.expiresAt?.getTime() ?? Infinity) / 1000) - nowSecs,
+    );
+    const token = await new SignJWT({ tenant_id: key.tenantId })
+      .setProtectedHeader({ alg: algorithm, typ: 'JWT', kid: this.signer.jwk.kid })
+      .setIssuer(issuer)
+      .setSubject(key.id)
+      .setIssuedAt(nowSecs)
+      .setExpirationTime(nowSecs + expiresInSecs)
+      .sign(this.signer.privateKey);
+    return { token, expiresInSecs };
+  }
+
+  async verify(token: string): Promise<Grant> {
+    const findKey = async ({ kid }: { kid?: unknown }) => {
+      const jwk = typeof kid === 'string' && (await this.publicKeys.get(kid));
+      if (!jwk) throw new errors.JWKSNoMatchingKey();
+      return jwk;
+    };
+    try {
+      // Base64 leaves spare bits in its last character, which would let an altered token verify.
+      const signature = token.slice(token.lastIndexOf('.') + 1);
+      if (Buffer.from(signature, 'base64url').toString('base64url') !== signature)
+        throw new errors.JWSInvalid();
+      const options = { algorithms: [algorithm], issuer, requiredClaims: ['sub', 'exp'] };
+      const { payload } = await jwtVerify<{ sub: string; exp: number }>(token, findKey, options);
+      return { keyId: payload.sub, expiresAtMs: payload.exp * 1000 };
+    } catch (error) {
+      if (error instanceof ViewfoldError) throw error;
+      throw error instanceof errors.JWTExpired
+        ? tokenExpired()
+        : unauthorized('The token is not valid. Send an API key, or a token from POST /auth/token.');
+    }
+  }
+
+  async rotateEverywhere(): Promise<void> {
+    await this.notices.send('rotate', null);
+    await this.rotate();
+  }
+
+  async stop(): Promise<void> {
+    await this.loop?.stop();
+    await this.retire(this.signer).catch(() => {});
+  }
+
+  /** Signs with a new key from now on. The tokens of the old one stay valid until they expire. */
+  private async rotate(): Promise<void> {
+    const { privateKey, publicKey } = await generateKeyPair(algorithm);
+    const exported = await exportJWK(publicKey);
+    const jwk = { ...exported, kid: await calculateJwkThumbprint(exported), alg: algorithm, use: 'sig' };
+    // Published first, so that no token names a key that others cannot find.
+    await this.stored.keep(jwk, this.ttlSecs + spareSecs);
+    this.publicKeys.set(jwk.kid, jwk);
+    const old = this.signer as Signer | undefined;
+    this.signer = { privateKey, jwk, rotateAtMs: Date.now() + rotateMs };
+    if (old) await this.retire(old);
+  }
+
+  private async renew(): Promise<void> {
+    if (Date.now() > this.signer.rotateAtMs) await this.rotate();
+    else await this.stored.keep(this.signer.jwk, this.ttlSecs + spareSecs);
+    // Known beforehand, the keys of other gateways serve while the catalog is down.
+    for (const jwk of await this.stored.all()) this.publicKeys.set(jwk.kid!, jwk);
+  }
+
+  private retire({ jwk }: Signer): Promise<void> {
+    return this.stored.keep(jwk, this.ttlSecs + skewSecs);
+  }
+}
+
+export const tokenExpired = () => unauthorized('The token has expired. Get a new one from POST /auth/token.');

@@ -1,0 +1,89 @@
+import { openCatalog } from '../catalog/catalog.ts';
+import { Blobs } from '../common/blobs.ts';
+import { Channel } from '../common/channel.ts';
+import { listen } from '../common/listen.ts';
+import type { Logger } from '../common/logger.ts';
+import { connectNats } from '../common/nats.ts';
+import { Scope } from '../common/service.ts';
+import type { Settings } from '../common/settings.ts';
+import { Logs } from '../log/logs.ts';
+import { ViewClient } from '../views/client.ts';
+import { openViewStores } from '../views/stores.ts';
+import { Authenticator } from './auth/authenticator.ts';
+import { Revocations } from './auth/revocations.ts';
+import { Tokens } from './auth/tokens.ts';
+import type { Backend, GatewayContext } from './context.ts';
+import { Directory } from './directory.ts';
+import { guardRoutes } from './http/access.ts';
+import { describeRoutes } from './http/openapi.ts';
+import { createServer, drain } from './http/server.ts';
+import { Transfers } from './http/transfers.ts';
+import { Lifecycles } from './lifecycle/lifecycles.ts';
+import { Notices } from './notices.ts';
+import { RateLimiter } from './rate-limiter.ts';
+import { appendRoutes } from './routes/appends.ts';
+import { eventRoutes } from './routes/events.ts';
+import { healthRoutes } from './routes/health.ts';
+import { keyRoutes } from './routes/keys.ts';
+import { logRoutes } from './routes/logs.ts';
+import { queryRoutes } from './routes/queries.ts';
+import { tenantRoutes } from './routes/tenants.ts';
+import { tokenRoutes } from './routes/tokens.ts';
+import { viewControlRoutes } from './routes/view-controls.ts';
+import { viewRoutes } from './routes/views.ts';
+import { Usage } from './usage.ts';
+
+const routes = [
+  logRoutes,
+  appendRoutes,
+  eventRoutes,
+  viewRoutes,
+  queryRoutes,
+  viewControlRoutes,
+  tokenRoutes,
+  keyRoutes,
+  tenantRoutes,
+  healthRoutes,
+];
+
+export function startGateway(settings: Settings, logger: Logger) {
+  return Scope.open(async (scope) => {
+    const backend = await openBackend(scope, settings, logger);
+    const tokens = scope.add(await Tokens.open(backend));
+    const context: GatewayContext = {
+      ...backend,
+      tokens,
+      authenticator: new Authenticator(backend, tokens),
+      rateLimiter: scope.add(new RateLimiter(backend.notices, logger)),
+      transfers: new Transfers(settings),
+      lifecycles: scope.add(new Lifecycles(backend)),
+    };
+    const app = createServer(context);
+    scope.add({ stop: () => drain(app) });
+    await describeRoutes(app);
+    await app.register((api, _options, done) => {
+      guardRoutes(api, context);
+      for (const add of routes) add(api.withTypeProvider(), context);
+      done();
+    });
+    await app.ready();
+    const url = await listen(app.server, settings.host, settings.port, '--port');
+    logger.info({ url }, 'gateway started');
+    return { url };
+  });
+}
+
+async function openBackend(scope: Scope, settings: Settings, logger: Logger): Promise<Backend> {
+  const catalog = scope.add(await openCatalog(settings, logger));
+  const nats = scope.add(await connectNats(settings, logger));
+  const blobs = await Blobs.open(nats);
+  const stores = scope.add(await openViewStores(nats, blobs, logger));
+  const revocations = scope.add(await Revocations.open(nats, logger));
+  const notices = scope.add(new Notices(nats, logger));
+  const channel = scope.add(new Channel(nats, logger));
+  const logs = scope.add(new Logs({ nats, channel, blobs, settings, logger }));
+  const views = new ViewClient(channel, stores);
+  const directory = new Directory(catalog, notices);
+  const usage = new Usage(catalog, logs, views);
+  return { settings, logger, nats, notices, catalog, logs, views, stores, directory, revocations, usage };
+}

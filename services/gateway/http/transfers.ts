@@ -1,0 +1,49 @@
+import type { FastifyRequest } from 'fastify';
+import { unavailable, ViewfoldError } from '../../common/errors.ts';
+import { KiB } from '../../common/limits.ts';
+import type { Settings } from '../../common/settings.ts';
+import { Tally } from '../../common/tally.ts';
+
+/** Smaller bodies are bounded well enough by the number of connections. */
+export const uncountedBytes = 16 * KiB;
+
+/** Bounds the memory that large uploads and downloads hold while they are under way. */
+export class Transfers {
+  private readonly bytes = new Tally();
+
+  constructor(private readonly settings: Settings) {}
+
+  /** Counts `bytes` until the request's response is over, or throws if there is no room for them. */
+  hold(request: FastifyRequest, bytes: number): void {
+    const tenantId = request.caller?.tenant.id ?? '';
+    if (this.bytes.of(tenantId) + bytes > this.settings['limits.transfer_bytes_per_tenant']) {
+      throw new ViewfoldError(
+        'rate_limited',
+        'Too many large uploads and downloads are under way. Slow down.',
+      );
+    }
+    if (this.bytes.total + bytes > this.settings['limits.transfer_bytes']) {
+      throw unavailable('The gateway is busy with large uploads and downloads. Try again.');
+    }
+    const { response, raw } = request;
+    if (raw.socket.destroyed || response.writableFinished) return;
+    if (request.heldBytes === 0) {
+      // A response that waits behind another on its connection never closes, so watch both.
+      const release = () => {
+        raw.socket.off('close', release);
+        this.bytes.add(tenantId, -request.heldBytes);
+        request.heldBytes = 0;
+      };
+      response.once('close', release);
+      raw.socket.once('close', release);
+    }
+    request.heldBytes += bytes;
+    this.bytes.add(tenantId, bytes);
+  }
+
+  /** A response body, counted if it is large. */
+  send<Body extends string | Uint8Array>(request: FastifyRequest, body: Body): Body {
+    if (body.length > uncountedBytes) this.hold(request, body.length);
+    return body;
+  }
+}

@@ -1,0 +1,62 @@
+import pLimit from 'p-limit';
+import { repeat, type Loop, type Service } from '../../common/service.ts';
+import type { Backend } from '../context.ts';
+import { LogLifecycle } from './logs.ts';
+import { ViewLifecycle } from './views.ts';
+
+const sweepMs = 5_000;
+/** A creation that is older is taken to have died with its gateway. If it has not, it fails cleanly. */
+const abandonAfterSecs = { logs: 60, views: 600 };
+
+/** Creating and deleting, and the janitor that finishes or undoes what a crash cut short. */
+export class Lifecycles implements Service {
+  readonly views: ViewLifecycle;
+  readonly logs: LogLifecycle;
+  private readonly janitor: Loop;
+
+  constructor(private readonly backend: Backend) {
+    this.views = new ViewLifecycle(backend);
+    this.logs = new LogLifecycle(backend, this.views);
+    this.janitor = repeat('finishing deletions', sweepMs, backend.logger, (signal) => this.sweep(signal));
+  }
+
+  /** The tenant's keys stop working now. Its data goes in the background, since there may be much. */
+  async deleteTenant(id: string): Promise<boolean> {
+    const tenant = await this.backend.catalog.tenants.markDeleting(id);
+    if (!tenant) return false;
+    await this.shutOut(tenant.id);
+    this.janitor.hurry();
+    return true;
+  }
+
+  stop(): Promise<void> {
+    return this.janitor.stop();
+  }
+
+  private async shutOut(tenantId: string): Promise<void> {
+    await this.backend.revocations.add(tenantId);
+    await this.backend.directory.changed('tenants', tenantId);
+  }
+
+  private async sweep(signal: AbortSignal): Promise<void> {
+    const { catalog, views } = this.backend;
+    await catalog.logs.abandonOlderThan(abandonAfterSecs.logs);
+    await catalog.views.abandonOlderThan(abandonAfterSecs.views);
+    const tenants = await catalog.tenants.deleting();
+    for (const tenantId of tenants) {
+      await this.shutOut(tenantId);
+      await catalog.logs.closeAllOf(tenantId);
+    }
+    // One that keeps failing must not hold up the others.
+    const failures: unknown[] = [];
+    const finishAll = <Row>(rows: Row[], finish: (row: Row) => Promise<void>) =>
+      pLimit(2).map(rows, async (row) => {
+        if (!signal.aborted) await finish(row).catch((error: unknown) => failures.push(error));
+      });
+    await finishAll(await catalog.views.deleting(), (view) => this.views.finishDeleting(view));
+    await finishAll(await catalog.logs.deleting(), (log) => this.logs.finishDeleting(log));
+    await finishAll(tenants, (tenantId) => catalog.tenants.remove(tenantId));
+    await views.purgeDeleted();
+    if (failures.length > 0) throw failures[0];
+  }
+}

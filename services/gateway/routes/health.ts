@@ -1,0 +1,30 @@
+import { Type } from 'typebox';
+import { unavailable } from '../../common/errors.ts';
+import type { GatewayContext } from '../context.ts';
+import type { App } from '../http/server.ts';
+
+const config = { access: 'public' } as const;
+const response = { 200: Type.Object({ status: Type.Literal('ok') }) };
+const ok = { status: 'ok' } as const;
+
+export function healthRoutes(app: App, { nats }: GatewayContext): void {
+  app.get(
+    '/healthz',
+    { config, schema: { tags: ['Health'], summary: 'Whether the gateway runs', response } },
+    () => ok,
+  );
+
+  const readySchema = {
+    tags: ['Health'],
+    summary: 'Whether the gateway should get requests',
+    description: 'It stays ready while Postgres is down, since appends and queries go on.',
+    response,
+  };
+  app.get('/readyz', { config, schema: readySchema }, () => {
+    if (!nats.connected) throw unavailable('The gateway is not connected to NATS.');
+    if (!app.server.listening) throw unavailable('The gateway is stopping.');
+    return ok;
+  });
+
+  app.get('/', { config, schema: { hide: true } }, (_request, reply) => reply.redirect('/docs'));
+}

@@ -1,0 +1,140 @@
+import pLimit from 'p-limit';
+import { Type, type Static } from 'typebox';
+import type { Log, LogSettings } from '../../catalog/logs.ts';
+import { hasCode } from '../../common/errors.ts';
+import { limits } from '../../common/limits.ts';
+import type { GatewayContext } from '../context.ts';
+import { logNotFound } from '../directory.ts';
+import * as shared from '../http/schemas.ts';
+import type { App } from '../http/server.ts';
+
+const { createdAt, epochSecs, exactly, hasMore, id, logParams: params, text, whole } = shared;
+const tags = ['Logs'];
+const reader = { access: 'reader' } as const;
+const member = { access: 'member' } as const;
+
+const windowSecs = whole('For how long an idempotency key is remembered.', 1, limits.dedupWindowSecsMax);
+const settings = exactly({ duplicate_window_secs: Type.Optional(windowSecs) });
+const name = text('1 to 512 bytes of UTF-8 without control characters, and not shaped like a UUID.');
+const created = { 200: shared.succeeded({ log_id: id }) };
+
+const description = Type.Object({
+  log_id: id,
+  name,
+  first_sequence: whole('The first sequence that can be read.'),
+  last_sequence: whole('0 while the log is empty.'),
+  bytes: whole('What the log takes in storage, per replica.'),
+  closed: Type.Boolean(),
+  created_at: createdAt,
+  duplicate_window_secs: windowSecs,
+});
+
+const schemas = {
+  create: {
+    tags,
+    summary: 'Create a log',
+    body: exactly({ name, ...settings.properties }),
+    response: created,
+  },
+  createNamed: {
+    tags,
+    summary: 'Create a log by its name',
+    description: 'The body is optional.',
+    params: Type.Object({ log: name }),
+    body: settings,
+    response: created,
+  },
+  list: {
+    tags,
+    summary: 'List logs',
+    querystring: shared.listQuery,
+    response: { 200: Type.Object({ logs: Type.Array(description), has_more: hasMore }) },
+  },
+  get: { tags, summary: 'Describe a log', params, response: { 200: description } },
+  update: {
+    tags,
+    summary: "Change a log's settings",
+    params,
+    body: settings,
+    response: { 200: description },
+  },
+  delete: { tags, summary: 'Delete a log with its events and views', params, response: shared.done },
+};
+
+export function logRoutes(app: App, context: GatewayContext): void {
+  const { catalog, directory, lifecycles } = context;
+  const describe = (log: Log) => describeLog(context, log);
+
+  app.post('/logs', { config: member, schema: schemas.create }, async ({ caller, body }) => {
+    const log = await lifecycles.logs.create(caller, body.name, settingsOf(body));
+    return { ...shared.success, log_id: log.id };
+  });
+
+  app.post(
+    '/logs/:log',
+    { config: member, schema: schemas.createNamed },
+    async ({ caller, params, body }) => {
+      const log = await lifecycles.logs.create(caller, params.log, settingsOf(body));
+      return { ...shared.success, log_id: log.id };
+    },
+  );
+
+  app.get('/logs', { config: reader, schema: schemas.list }, ({ caller, query }) =>
+    directory.inTurn(caller, async () => {
+      const page = await catalog.logs.list(caller.tenant.id, caller.key.logPrefix, shared.listQueryOf(query));
+      return { logs: await describeAll(page.items, describe), has_more: page.hasMore };
+    }),
+  );
+
+  app.get('/logs/:log', { config: reader, schema: schemas.get }, ({ caller, params }) =>
+    directory.withLog(caller, params.log, describe),
+  );
+
+  app.patch('/logs/:log', { config: member, schema: schemas.update }, async ({ caller, params, body }) => {
+    const { id } = await directory.currentLog(caller, params.log);
+    const log = await directory.inTurn(caller, () => catalog.logs.update(id, settingsOf(body)));
+    if (!log) throw logNotFound(params.log);
+    await directory.logChanged(log);
+    return describe(log);
+  });
+
+  app.delete('/logs/:log', { config: member, schema: schemas.delete }, async ({ caller, params }) => {
+    const log = await directory.logToDelete(caller, params.log);
+    await directory.inTurn(caller, () => lifecycles.logs.delete(log));
+    return shared.success;
+  });
+}
+
+/** Describes the items of a list, a few at a time, without those that are deleted meanwhile. */
+export async function describeAll<Item, Described>(
+  items: Item[],
+  describe: (item: Item) => Promise<Described>,
+) {
+  const limit = pLimit(16);
+  const described = await limit.map(items, (item) =>
+    describe(item).catch((error: unknown) => {
+      if (hasCode(error, 'log_not_found', 'view_not_found')) return undefined;
+      limit.clearQueue();
+      throw error;
+    }),
+  );
+  return described.filter((item) => item !== undefined);
+}
+
+const settingsOf = (body: Static<typeof settings>): LogSettings => ({
+  duplicateWindowSecs: body.duplicate_window_secs,
+});
+
+async function describeLog({ logs }: GatewayContext, log: Log): Promise<Static<typeof description>> {
+  const { head, bytes } = await logs.tip(log);
+  return {
+    log_id: log.id,
+    name: log.name,
+    first_sequence: head.firstSequence,
+    last_sequence: head.nextSequence - 1,
+    bytes,
+    closed: head.closed,
+    created_at: epochSecs(log.createdAt),
+    duplicate_window_secs: log.duplicateWindowSecs,
+  };
+}
