@@ -12,6 +12,8 @@ import type { Notices } from './notices.ts';
 
 const uuidLength = 36;
 const split = (key: string) => [key.slice(0, uuidLength), key.slice(uuidLength)] as const;
+const logKey = ({ tenant }: Caller, nameOrId: string) =>
+  tenant.id + (isUuid(nameOrId) ? nameOrId.toLowerCase() : nameOrId);
 const ifActive = <Row extends Log | View>(row?: Row) => (row?.state === 'active' ? row : undefined);
 
 export const logNotFound = (nameOrId: string) =>
@@ -51,13 +53,13 @@ export class Directory {
 
   /** Runs `work` on a cached log. Should that have been deleted, its name may belong to another by now. */
   async withLog<T>(caller: Caller, nameOrId: string, work: (log: Log) => Promise<T>): Promise<T> {
-    const cached = this.logs.peek(caller.tenant.id + nameOrId);
+    const cached = this.logs.peek(logKey(caller, nameOrId));
     const log = cached ? this.reached(caller, nameOrId, cached) : await this.currentLog(caller, nameOrId);
     try {
       return await work(log);
     } catch (error) {
       if (!hasCode(error, 'log_not_found')) throw error;
-      this.logs.forget(caller.tenant.id + nameOrId);
+      this.logs.forget(logKey(caller, nameOrId));
       const current = await this.currentLog(caller, nameOrId);
       if (current.id === log.id) throw missingFromStorage('log', error);
       return work(current);
@@ -69,7 +71,7 @@ export class Directory {
     names: { log: string; view: string },
     work: (view: View, log: Log) => Promise<T>,
   ): Promise<T> {
-    const cachedLog = this.logs.peek(caller.tenant.id + names.log);
+    const cachedLog = this.logs.peek(logKey(caller, names.log));
     const cached = cachedLog && this.views.peek(cachedLog.id + names.view);
     const [view, log] = cached
       ? [cached, this.reached(caller, names.log, cachedLog)]
@@ -78,7 +80,7 @@ export class Directory {
       return await work(view, log);
     } catch (error) {
       if (!hasCode(error, 'log_not_found', 'view_not_found')) throw error;
-      this.logs.forget(caller.tenant.id + names.log);
+      this.logs.forget(logKey(caller, names.log));
       this.views.forget(log.id + names.view);
       const current = await this.currentView(caller, names);
       if (current[0].versionId === view.versionId) throw missingFromStorage('view', error);
@@ -88,7 +90,7 @@ export class Directory {
 
   /** Asks the catalog. */
   async currentLog(caller: Caller, nameOrId: string): Promise<Log> {
-    const log = await this.inTurn(caller, () => this.logs.load(caller.tenant.id + nameOrId));
+    const log = await this.inTurn(caller, () => this.logs.load(logKey(caller, nameOrId)));
     return this.reached(caller, nameOrId, log);
   }
 

@@ -21,6 +21,7 @@ export function createServer({ settings, logger, transfers }: GatewayContext) {
   const app = Fastify({
     http: {
       maxHeaderSize: limits.httpHeaderBytesMax,
+      requireHostHeader: false,
       headersTimeout: silenceMs,
       connectionsCheckingInterval: silenceMs / 4,
     },
