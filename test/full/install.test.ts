@@ -1,0 +1,59 @@
+import { cpSync, existsSync, mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { packagePath } from '../../services/common/paths.ts';
+import { scratchFolder } from '../embedded/fixtures.ts';
+import { launch } from '../support/command.ts';
+import { countEarthquakes, demoOnScreen, expectWalkThrough, launchDev, shell } from '../support/dev.ts';
+
+/** A repository with the files of this checkout as they are now, committed or not. */
+async function repository(): Promise<string> {
+  const folder = join(scratchFolder(), 'viewfold');
+  const files = (await shell('git ls-files -z --cached --others --exclude-standard', {})).split('\0');
+  for (const file of files)
+    if (file && existsSync(packagePath(file))) cpSync(packagePath(file), join(folder, file));
+  await shell(
+    'git init -q && git add -A && git -c user.name=test -c user.email=test@localhost commit -qm test',
+    {},
+    folder,
+  );
+  return folder;
+}
+
+test('in a fresh clone, npm start prints the answer and serves the walk-through', async () => {
+  const clone = await repository();
+  const running = launch(['start'], { command: ['npm'], cwd: clone, env: { VIEWFOLD_PORT: 0 } });
+  try {
+    const { answer, curl, env } = await demoOnScreen(running);
+    expect(answer).toEqual(countEarthquakes());
+    const inAlaska = countEarthquakes(({ mag, place }) => mag >= 4 && place.endsWith(', Alaska'));
+    expect(JSON.parse(await shell(curl, {}))).toEqual(inAlaska);
+    await expectWalkThrough(env, clone);
+  } finally {
+    await running.stop();
+  }
+  expect(await shell('git status --short', {}, clone)).toBe('');
+});
+
+test.each([
+  [
+    'npm pack',
+    async (project: string) =>
+      (await shell(`npm pack --silent --pack-destination ${project}`, {})).trim().split('\n').at(-1),
+  ],
+  ['a git URL', async () => `git+file://${await repository()}`],
+])('installed from %s, it runs the demo, serves the walk-through and builds a view', async (_how, source) => {
+  const project = join(scratchFolder(), 'project');
+  mkdirSync(project);
+  await shell(`npm init -y && npm install --no-audit --no-fund ${await source(project)}`, {}, project);
+  const viewfold = join(project, 'node_modules/.bin/viewfold');
+
+  const { answer, env } = await demoOnScreen(
+    launchDev(join(project, 'data'), ['--demo'], { command: [viewfold], cwd: project }),
+  );
+  expect(answer).toEqual(countEarthquakes());
+  await expectWalkThrough(env, join(project, 'node_modules/viewfold'));
+  expect(
+    await shell(`${viewfold} view build node_modules/viewfold/examples/counter -o c.wasm`, {}, project),
+  ).toMatch('Built c.wasm');
+});
