@@ -1,6 +1,7 @@
 import pg from 'pg';
 import { CommandError, messageOf, systemCodeOf, unavailable } from '../common/errors.ts';
 import type { Logger } from '../common/logger.ts';
+import { metrics } from '../common/metrics.ts';
 import type { Service } from '../common/service.ts';
 import { required, type Settings } from '../common/settings.ts';
 
@@ -16,8 +17,13 @@ const passingStates = /^(08|28|40|53|57|58|25006)/;
 export const isUniqueViolation = (error: unknown) => systemCodeOf(error) === '23505';
 
 export function connectionOf(settings: Settings): pg.ClientConfig {
+  const url = required(settings, 'database.url');
+  const password = settings['database.password'];
   return {
-    connectionString: required(settings, 'database.url'),
+    // pg lets the URL win over a `password` option, even a URL that has none.
+    connectionString: password
+      ? `${url}${url.includes('?') ? '&' : '?'}password=${encodeURIComponent(password)}`
+      : url,
     application_name: 'viewfold',
     connectionTimeoutMillis: 5_000,
     keepAlive: true,
@@ -90,4 +96,7 @@ export class Database implements Queries, Service {
   }
 }
 
-const catalogDown = (cause: unknown) => unavailable('The catalog does not answer. Try again.', cause);
+function catalogDown(cause: unknown) {
+  metrics.catalogFailures.inc();
+  return unavailable('The catalog does not answer. Try again.', cause);
+}

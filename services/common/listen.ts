@@ -16,7 +16,7 @@ export async function listen(
     throw new CommandError(
       systemCodeOf(error) === 'EADDRINUSE'
         ? `Port ${port} is in use. Stop what listens there, or choose another with ${portSetting}.`
-        : `Cannot listen on ${host}, port ${port} (${messageOf(error)}). Check VIEWFOLD_HOST and ${portSetting}.`,
+        : `Cannot listen on ${host}, port ${port} (${messageOf(error)}). Check the host setting and ${portSetting}.`,
     );
   });
   const bound = server.address() as AddressInfo;

@@ -5,13 +5,15 @@ import {
   type JetStreamManager,
   type StreamConfig,
 } from '@nats-io/jetstream';
-import { connect, type ConnectionOptions, type NatsConnection } from '@nats-io/transport-node';
+import { connect, type NatsConnection } from '@nats-io/transport-node';
 import { CommandError, messageOf, unavailable, ViewfoldError } from './errors.ts';
 import { FormatError } from './binary.ts';
 import { limits } from './limits.ts';
 import type { Logger } from './logger.ts';
+import { metrics } from './metrics.ts';
+import { connectionOptions } from './nats-options.ts';
 import type { Service } from './service.ts';
-import { required, type Settings } from './settings.ts';
+import type { Settings } from './settings.ts';
 import { backoffMs, sleep, within } from './waiting.ts';
 
 /** JetStream's error numbers, by what they mean to us. */
@@ -59,38 +61,17 @@ export async function connectNats(settings: Settings, logger: Logger): Promise<N
       await connection.close();
     },
   };
+  metrics.natsConnected.set(1);
   void (async () => {
     for await (const { type } of connection.status()) {
       if (type !== 'disconnect' && type !== 'reconnect') continue;
       nats.connected = type === 'reconnect';
+      metrics.natsConnected.set(Number(nats.connected));
       if (nats.connected) nats.reconnects++;
       logger.warn(nats.connected ? 'connected to NATS again' : 'lost the connection to NATS');
     }
   })();
   return nats;
-}
-
-function connectionOptions(settings: Settings): ConnectionOptions {
-  const urls = required(settings, 'nats.url')
-    .split(',')
-    .map((url) => {
-      if (!URL.canParse(url.trim())) throw new CommandError('VIEWFOLD_NATS_URL is not a list of URLs.');
-      return new URL(url.trim());
-    });
-  // The client ignores credentials in a URL.
-  const [user, pass] = [urls[0]?.username, urls[0]?.password].map((part) => decodeURIComponent(part ?? ''));
-  return {
-    name: 'viewfold',
-    servers: urls.map((url) => url.host),
-    ...(pass ? { user, pass } : user ? { token: user } : {}),
-    timeout: limits.natsRequestMs,
-    maxReconnectAttempts: -1,
-    reconnectTimeWait: 200,
-    ignoreAuthErrorAbort: true,
-    pingInterval: 1_000,
-    maxPingOut: 3,
-    noAsyncTraces: true,
-  };
 }
 
 function whyUnfit({ info }: NatsConnection): string | undefined {

@@ -37,12 +37,24 @@ const definitions = {
   data_dir: text('.viewfold'),
 
   'database.url': text(undefined, /^postgres(ql)?:\/\//, 'a URL such as postgres://user:password@host/name'),
+  'database.password': text(undefined),
   'database.pool_size': integer(10, 2, 1_000),
 
   'nats.url': text(undefined, /^(nats|tls):\/\//, 'URLs such as nats://user:password@host:4222, with commas'),
+  'nats.user': text(undefined),
+  'nats.password': text(undefined),
+  'nats.creds_file': text(undefined),
+  'nats.ca_file': text(undefined),
+  'nats.cert_file': text(undefined),
+  'nats.key_file': text(undefined),
   'nats.replicas': integer(1, 1, 5),
   'nats.duplicate_window_secs': integer(3600, 1, limits.dedupWindowSecsMax),
   'nats.binary': text(undefined),
+
+  'monitor.host': text('127.0.0.1'),
+  'monitor.port': integer(undefined, 0, 65_535),
+  'tracing.url': text(undefined, /^https?:\/\/[^/]+\/./, 'a URL such as http://collector:4318/v1/traces'),
+  'tracing.sample_percent': integer(100, 0, 100),
 
   'limits.query_input_bytes': integer(MiB, 1, 8 * MiB),
   'limits.query_output_bytes': integer(16 * MiB, 1, 128 * MiB),

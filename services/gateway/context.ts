@@ -2,6 +2,7 @@ import type { Catalog } from '../catalog/catalog.ts';
 import type { Logger } from '../common/logger.ts';
 import type { Nats } from '../common/nats.ts';
 import type { Settings } from '../common/settings.ts';
+import type { Tracer } from '../common/tracing.ts';
 import type { Logs } from '../log/logs.ts';
 import type { ViewClient } from '../views/client.ts';
 import type { ViewStores } from '../views/stores.ts';
@@ -32,6 +33,7 @@ export interface Backend {
 
 /** What the routes work with. */
 export interface GatewayContext extends Backend {
+  tracer: Tracer;
   tokens: Tokens;
   authenticator: Authenticator;
   rateLimiter: RateLimiter;

@@ -6,6 +6,7 @@ import type { Logger } from '../common/logger.ts';
 import { connectNats } from '../common/nats.ts';
 import { Scope } from '../common/service.ts';
 import type { Settings } from '../common/settings.ts';
+import { startTracer } from '../common/tracing.ts';
 import { Logs } from '../log/logs.ts';
 import { ViewClient } from '../views/client.ts';
 import { openViewStores } from '../views/stores.ts';
@@ -52,6 +53,7 @@ export function startGateway(settings: Settings, logger: Logger) {
     const tokens = scope.add(await Tokens.open(backend));
     const context: GatewayContext = {
       ...backend,
+      tracer: scope.add(await startTracer(settings, 'gateway')),
       tokens,
       authenticator: new Authenticator(backend, tokens),
       rateLimiter: scope.add(new RateLimiter(backend.notices, logger)),
@@ -69,7 +71,7 @@ export function startGateway(settings: Settings, logger: Logger) {
     await app.ready();
     const url = await listen(app.server, settings.host, settings.port, '--port');
     logger.info({ url }, 'gateway started');
-    return { url };
+    return { url, isReady: () => backend.nats.connected && app.server.listening };
   });
 }
 

@@ -1,6 +1,7 @@
 import type { Blobs } from '../common/blobs.ts';
 import { PeerLost, type Channel } from '../common/channel.ts';
 import type { Logger } from '../common/logger.ts';
+import { metrics } from '../common/metrics.ts';
 import type { Nats } from '../common/nats.ts';
 import type { Settings } from '../common/settings.ts';
 import type { Tally } from '../common/tally.ts';
@@ -106,6 +107,8 @@ export class Sequencer {
       return undefined;
     }
     this.tip = { position: tip.position + 1, head: plan.head };
+    metrics.frameBytes.observe(frame.length);
+    metrics.frameEvents.observe(plan.head.nextSequence - tip.head.nextSequence);
     this.window.advance(this.tip, plan.keys, frame.length);
     return plan.outcomes;
   }
@@ -137,6 +140,7 @@ export class Sequencer {
       { log: this.log.id, from: sentAt.head.writer },
       'ended the term of a silent writer',
     );
+    metrics.takeovers.inc();
     return findStored(this.stream, sentAt, tip, commands);
   }
 

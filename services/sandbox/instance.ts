@@ -1,4 +1,5 @@
 import { FormatError } from '../common/binary.ts';
+import { metrics } from '../common/metrics.ts';
 import { GuestFailure, InstanceLost } from './failures.ts';
 import type { SandboxLimits } from './limits.ts';
 import type { Call, Notice, OutputLine, Reply } from './protocol.ts';
@@ -115,6 +116,7 @@ export class RemoteInstance implements Instance {
     if (reply.failure) {
       const { kind, call: name, sequence, message } = reply.failure;
       const failure = new GuestFailure(kind, name, sequence, message);
+      metrics.guestFailures.inc({ call: name, kind });
       call.reject(failure);
       if (kind !== 'too_large')
         this.lose(new InstanceLost(`An earlier call failed: ${message}`, false, failure));

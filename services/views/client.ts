@@ -62,12 +62,12 @@ export class ViewClient {
     throw unavailable('No worker is running, so the component cannot be tried. Start one, and deploy again.');
   }
 
-  async query(versionId: string, input: Uint8Array, after: number | undefined, deadlineMs: number) {
+  async query(versionId: string, input: Uint8Array, options: messages.QueryOptions, deadlineMs: number) {
     const reply = await this.ask(versionId, messages.queryMethod, deadlineMs, (record) => {
       // Our copy of the record may be from before a resume, so the leader has the last word.
-      const refusal = !record.owner && whyUnreachable(record, after ?? 0);
+      const refusal = !record.owner && whyUnreachable(record, options.after ?? 0);
       if (refusal) throw refusal;
-      return { fields: { after, waitMs: Math.max(0, deadlineMs - performance.now()) }, payload: input };
+      return { fields: { ...options, waitMs: Math.max(0, deadlineMs - performance.now()) }, payload: input };
     });
     if (reply) return { sequence: reply.fields.sequence, output: reply.payload };
     const processed = this.stores.records.entries.get(versionId)?.value.snapshots[0]?.sequence ?? 0;

@@ -25,11 +25,15 @@ export interface OutputLine {
   text: string;
 }
 
+export interface QueryOptions {
+  after: number | undefined;
+  traceparent?: string | undefined;
+}
+
 /** The payloads are the query's input and output. */
-export const queryMethod: LeaderMethod<{ after: number | undefined; waitMs: number }, { sequence: number }> =
-  {
-    name: 'query',
-  };
+export const queryMethod: LeaderMethod<QueryOptions & { waitMs: number }, { sequence: number }> = {
+  name: 'query',
+};
 
 export const progressMethod: LeaderMethod<{ lastSequence: number }, Progress> = { name: 'progress' };
 

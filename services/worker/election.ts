@@ -2,6 +2,7 @@ import pLimit from 'p-limit';
 import { noBytes } from '../common/binary.ts';
 import type { Channel } from '../common/channel.ts';
 import { limits } from '../common/limits.ts';
+import { metrics } from '../common/metrics.ts';
 import { persist } from '../common/nats.ts';
 import { repeat, type Loop, type Service } from '../common/service.ts';
 import { noticeMethod, type Addressed } from '../views/messages.ts';
@@ -18,6 +19,7 @@ const deadHeartbeatMs = 60_000;
 /** Takes the views that fall to this worker, gives away those that do not, and runs a leader for each. */
 export class Election implements Service {
   readonly leaders = new Map<string, Leader>();
+  draining = false;
   private readonly self: Owner;
   private readonly loops: Loop[];
   private readonly changing = new Set<string>();
@@ -25,7 +27,6 @@ export class Election implements Service {
   private readonly handovers = pLimit(4);
   /** Where each view belongs, for as long as the same workers are alive. */
   private placed = { among: '', owners: new Map<string, Owner | undefined>() };
-  private draining = false;
   private stopped = false;
 
   constructor(
@@ -83,6 +84,7 @@ export class Election implements Service {
     this.leaders.delete(versionId);
     if (record?.owner?.worker !== this.self.worker || record.deletedAtMs || this.stopped) return;
     const tenure = new Tenure(this.context.stores.records, versionId, record);
+    metrics.elections.inc();
     this.leaders.set(versionId, new Leader(this.context, tenure));
   }
 

@@ -25,6 +25,7 @@ const doubtMs = 5_000;
 /** Runs one view for one epoch: loads it, follows its log, and starts over when the instance is lost. */
 export class Leader {
   readonly output = new Output();
+  trouble?: string | undefined;
   private readonly stopping = new AbortController();
   private readonly bell = new Bell();
   private readonly logger: Logger;
@@ -38,7 +39,6 @@ export class Leader {
   private reached: number;
   /** The view has held up its sandbox before, and gets a process of its own. */
   private apart = false;
-  private trouble?: string | undefined;
 
   constructor(
     private readonly context: WorkerContext,
@@ -65,6 +65,12 @@ export class Leader {
       context.settings['limits.call_ms'],
     );
     void this.run(this.stopping.signal);
+  }
+
+  /** Undefined while the view is not loaded. */
+  get lag(): number | undefined {
+    const { session } = this;
+    return session && Math.max(0, session.applier.follower.lastSequence - session.instance.sequence);
   }
 
   query(query: Query): Promise<Answer | undefined> {

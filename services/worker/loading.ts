@@ -1,4 +1,5 @@
 import { FormatError } from '../common/binary.ts';
+import { metrics } from '../common/metrics.ts';
 import { GuestFailure } from '../sandbox/failures.ts';
 import { stopSequenceOf, type SnapshotPointer, type ViewRecord } from '../views/record.ts';
 import type { WorkerContext } from './context.ts';
@@ -49,6 +50,7 @@ export async function loadInstance(
     } catch (error) {
       if (!(error instanceof FormatError || (error instanceof GuestFailure && error.call === 'restore')))
         throw error;
+      metrics.unusableSnapshots.inc();
       unusable.add(pointer.blob);
       request.onUnusable(pointer, error);
     }

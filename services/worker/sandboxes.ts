@@ -1,5 +1,6 @@
 import { MiB } from '../common/limits.ts';
 import type { Logger } from '../common/logger.ts';
+import { metrics } from '../common/metrics.ts';
 import type { Service } from '../common/service.ts';
 import type { Settings } from '../common/settings.ts';
 import { backoffMs, sleep } from '../common/waiting.ts';
@@ -108,6 +109,7 @@ export class Sandboxes implements Service {
       slot.deaths = performance.now() - startedAtMs > healthyMs ? 1 : slot.deaths + 1;
       const restartInMs = Math.round(backoffMs(slot.deaths + 2, healthyMs));
       slot.restartAtMs = performance.now() + restartInMs;
+      metrics.sandboxRestarts.inc();
       this.logger.warn({ tenant, sandbox: sandbox.pid, deaths: slot.deaths, restartInMs }, 'a sandbox died');
     });
     return sandbox;

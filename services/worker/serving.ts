@@ -3,6 +3,7 @@ import type { Channel } from '../common/channel.ts';
 import { ViewfoldError } from '../common/errors.ts';
 import type { Settings } from '../common/settings.ts';
 import { Tally } from '../common/tally.ts';
+import type { Tracer } from '../common/tracing.ts';
 import * as messages from '../views/messages.ts';
 import type { Checker } from './checking.ts';
 import type { Election } from './election.ts';
@@ -15,6 +16,7 @@ export function serveGateways(
   election: Election,
   checker: Checker,
   settings: Settings,
+  tracer: Tracer,
 ): void {
   const queries = new Tally();
   const inputBytes = new Tally();
@@ -31,10 +33,13 @@ export function serveGateways(
     }
     queries.add(tenantId, 1);
     inputBytes.add(tenantId, input.length);
+    const span = tracer.start?.('query', fields.traceparent);
+    let answer;
     try {
-      const answer = await leader.query({ input, after: fields.after, waitMs: fields.waitMs });
+      answer = await leader.query({ input, after: fields.after, waitMs: fields.waitMs });
       return answer ? reply({ sequence: answer.sequence }, answer.output) : reply(null);
     } finally {
+      span?.end({ 'viewfold.view': fields.versionId, 'viewfold.sequence': answer?.sequence }, !answer);
       queries.add(tenantId, -1);
       inputBytes.add(tenantId, -input.length);
     }

@@ -1,3 +1,4 @@
+import { metrics } from '../common/metrics.ts';
 import type { Instance } from '../sandbox/instance.ts';
 import type { SnapshotPointer } from '../views/record.ts';
 import { thinOut, type Snapshot } from '../views/snapshots.ts';
@@ -85,6 +86,7 @@ export class Snapshotter {
     const snapshot = await instance.snapshot();
     const atMs = performance.now();
     this.last = { sequence: snapshot.sequence, workMs, atMs, costMs: atMs - startedAtMs };
+    metrics.snapshotSeconds.observe(this.last.costMs / 1000);
     return snapshot;
   }
 

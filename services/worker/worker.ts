@@ -4,11 +4,13 @@ import type { Logger } from '../common/logger.ts';
 import { connectNats, persist } from '../common/nats.ts';
 import { repeat, Scope } from '../common/service.ts';
 import type { Settings } from '../common/settings.ts';
+import { startTracer } from '../common/tracing.ts';
 import { openViewStores } from '../views/stores.ts';
 import { MemoryBudget } from './budget.ts';
 import { Checker } from './checking.ts';
 import { Election } from './election.ts';
 import { Programs } from './programs.ts';
+import { reportViews } from './reporting.ts';
 import { Sandboxes } from './sandboxes.ts';
 import { serveGateways } from './serving.ts';
 
@@ -17,6 +19,7 @@ export function startWorker(settings: Settings, nodeId: string, logger: Logger) 
   return Scope.open(async (scope) => {
     const nats = scope.add(await connectNats(settings, logger));
     const stores = scope.add(await openViewStores(nats, await Blobs.open(nats), logger));
+    const tracer = scope.add(await startTracer(settings, 'worker'));
     const stopping = new AbortController();
     scope.add({ stop: () => stopping.abort() });
     const programs = new Programs(stores.components, stopping.signal);
@@ -29,9 +32,10 @@ export function startWorker(settings: Settings, nodeId: string, logger: Logger) 
     const election = scope.add(
       new Election({ nats, stores, sandboxes, budget, settings, logger }, channel, nodeId),
     );
-    serveGateways(channel, election, new Checker(programs, sandboxes), settings);
+    serveGateways(channel, election, new Checker(programs, sandboxes), settings, tracer);
+    scope.add(reportViews(election.leaders, sandboxes));
     await persist(() => election.beat());
     logger.info({ nodeId, channel: channel.id }, 'worker started');
-    return { nodeId };
+    return { isReady: () => nats.connected && !election.draining };
   });
 }

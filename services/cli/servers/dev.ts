@@ -11,12 +11,24 @@ import { startEmbedded } from '../../embedded/embedded.ts';
 import { startGateway } from '../../gateway/gateway.ts';
 import { startWorker } from '../../worker/worker.ts';
 import { describeDemo, runDemo } from './demo.ts';
-import { configure, runUntilStopped, type ServerOptions } from './running.ts';
+import { configure, monitored, runUntilStopped, type ServerOptions } from './running.ts';
 
 export interface DevOptions extends ServerOptions {
   workers: number;
   demo?: boolean;
 }
+
+/** Settings for other servers do not apply to the embedded ones. */
+const ownServers = {
+  'nats.replicas': 1,
+  'nats.user': undefined,
+  'nats.password': undefined,
+  'nats.creds_file': undefined,
+  'nats.ca_file': undefined,
+  'nats.cert_file': undefined,
+  'nats.key_file': undefined,
+  'database.password': undefined,
+};
 
 const progress = (line: string) => console.error(line);
 
@@ -34,13 +46,13 @@ export function runDev(options: DevOptions): Promise<void> {
       'database.url': embedded.databaseUrl,
       admin_key: given.admin_key ?? embedded.secrets.adminKey,
     };
-    const settings = { ...given, ...joining, 'nats.replicas': 1 };
+    const settings = { ...given, ...ownServers, ...joining };
     await migrate(settings);
     await ensureTenant(settings, logger, apiKey);
     for (let worker = 1; worker <= options.workers; worker++) {
       scope.add(await startWorker(settings, `dev-${worker}`, logger));
     }
-    const { url } = scope.add(await startGateway(settings, logger));
+    const { url } = await monitored(scope, settings, () => startGateway(settings, logger));
     const demo = options.demo ? await runDemo(url, apiKey, progress, signal) : undefined;
 
     const env = Object.fromEntries(

@@ -1,12 +1,16 @@
 import { hostname } from 'node:os';
-import { configure, runUntilStopped, type ServerOptions } from './running.ts';
+import { configure, monitored, runUntilStopped, type ServerOptions } from './running.ts';
 
 export function runGateway(options: ServerOptions): Promise<void> {
   const { settings, logger } = configure(options);
   return runUntilStopped(async (scope) => {
     const { startGateway } = await import('../../gateway/gateway.ts');
-    const { url } = scope.add(await startGateway(settings, logger));
-    console.log(options.json ? JSON.stringify({ url, pid: process.pid }) : `The gateway listens at ${url}`);
+    const { url, monitorUrl } = await monitored(scope, settings, () => startGateway(settings, logger));
+    console.log(
+      options.json
+        ? JSON.stringify({ url, pid: process.pid, monitor_url: monitorUrl })
+        : `The gateway listens at ${url}`,
+    );
   });
 }
 
@@ -15,9 +19,11 @@ export function runWorker(options: ServerOptions): Promise<void> {
   const nodeId = settings['worker.node_id'] ?? `${hostname()}-${process.pid}`;
   return runUntilStopped(async (scope) => {
     const { startWorker } = await import('../../worker/worker.ts');
-    scope.add(await startWorker(settings, nodeId, logger));
+    const { monitorUrl } = await monitored(scope, settings, () => startWorker(settings, nodeId, logger));
     console.log(
-      options.json ? JSON.stringify({ node_id: nodeId, pid: process.pid }) : `The worker ${nodeId} runs.`,
+      options.json
+        ? JSON.stringify({ node_id: nodeId, pid: process.pid, monitor_url: monitorUrl })
+        : `The worker ${nodeId} runs.`,
     );
   });
 }

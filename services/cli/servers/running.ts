@@ -1,7 +1,8 @@
 /** What the commands that run servers have in common. */
 import { once } from 'node:events';
 import { createLogger, type Logger } from '../../common/logger.ts';
-import { Scope } from '../../common/service.ts';
+import { startMonitor } from '../../common/monitor.ts';
+import { Scope, type Service } from '../../common/service.ts';
 import { loadSettings, unknownVariables, type Settings } from '../../common/settings.ts';
 
 export interface ServerOptions {
@@ -43,4 +44,16 @@ export async function runUntilStopped(
     // Requests that were cut off may still be waiting out their time-outs.
     setTimeout(() => process.exit(), 200).unref();
   }
+}
+
+/** Starts a role behind the monitor, which answers probes from before its start until after its stop. */
+export async function monitored<Role extends Service & { isReady(): boolean }>(
+  scope: Scope,
+  settings: Settings,
+  start: () => Promise<Role>,
+) {
+  let role: Role | undefined = undefined;
+  const monitor = scope.add(await startMonitor(settings, () => role?.isReady() ?? false));
+  role = scope.add(await start());
+  return { ...role, monitorUrl: monitor.url };
 }

@@ -4,6 +4,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import { invalid, systemCodeOf, tooLarge, ViewfoldError, type ErrorCode } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import type { Logger } from '../../common/logger.ts';
+import { metrics } from '../../common/metrics.ts';
 
 export const statusOf: Record<ErrorCode, number> = {
   invalid_request: 400,
@@ -48,6 +49,7 @@ export function errorHandler(logger: Logger) {
       request: request.id,
       route: `${request.method} ${request.routeOptions.url}`,
     });
+    metrics.errors.inc({ code: error.code });
     if (error.code === 'internal') logger.error(where(), 'a request failed');
     // An outage fails every request alike, and one line a second says as much.
     if (error.code === 'unavailable' && performance.now() > quietUntilMs) {

@@ -7,6 +7,7 @@ import { limits } from '../../common/limits.ts';
 import type { GatewayContext } from '../context.ts';
 import { readBodies } from './bodies.ts';
 import { errorHandler, noSuchRoute, refuseConnection } from './errors.ts';
+import { observeRequests } from './observing.ts';
 import { validatorCompiler } from './validation.ts';
 
 export type App = ReturnType<typeof createServer>;
@@ -15,7 +16,8 @@ export type App = ReturnType<typeof createServer>;
 const drainMs = 25_000;
 
 /** A Fastify instance with the behaviour that all routes share. */
-export function createServer({ settings, logger, transfers }: GatewayContext) {
+export function createServer(context: GatewayContext) {
+  const { settings, logger, transfers } = context;
   const silenceMs = settings['limits.client_silence_ms'];
   const onError = errorHandler(logger);
   const app = Fastify({
@@ -43,6 +45,7 @@ export function createServer({ settings, logger, transfers }: GatewayContext) {
   for (const name of ['caller', 'response', 'bodyRule']) app.decorateRequest(name, null);
   app.decorateRequest('heldBytes', 0);
   readBodies(app, transfers);
+  observeRequests(app, context);
 
   app.addHook('onRequest', (request, reply, done) => {
     // Fastify would refuse a Content-Type that it cannot parse, and ours never matters.
@@ -52,16 +55,6 @@ export function createServer({ settings, logger, transfers }: GatewayContext) {
     if (request.is404) noSuchRoute(request);
     done();
   });
-  if (logger.isLevelEnabled('debug')) {
-    app.addHook('onResponse', ({ id, method, routeOptions, caller }, { statusCode, elapsedTime }, done) => {
-      const route = `${method} ${routeOptions.url}`;
-      logger.debug(
-        { request: id, route, tenant: caller?.tenant.id, status: statusCode, ms: elapsedTime },
-        'answered',
-      );
-      done();
-    });
-  }
   return app;
 }
 

@@ -2,6 +2,7 @@ import type { FastifyRequest } from 'fastify';
 import { Type } from 'typebox';
 import { invalid } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
+import { metrics } from '../../common/metrics.ts';
 import type { Append, EventGroup, Receipt } from '../../log/commands.ts';
 import { delimiterIn, parseJsonBatch, splitBatch } from '../appending/batches.ts';
 import { conditionsOf, metadataOf } from '../appending/headers.ts';
@@ -49,11 +50,14 @@ export function appendRoutes(app: App, { directory, logs, settings, usage }: Gat
     batch: boolean,
   ): Promise<Receipt> {
     const { caller } = request;
+    const startedAtMs = performance.now();
     const { key, expectedSequence, fencingToken } = conditionsOf(request.raw.headers, settings);
     const unlimited = caller.tenant.quotas.max_storage_bytes === null;
     const overQuota = !unlimited && (await usage.isFull(caller.tenant, bytesOf(request).length));
     const command: Append = { kind: 'append', groups, key, batch, expectedSequence, fencingToken, overQuota };
-    return directory.withLog(caller, log, (found) => logs.append(found, command));
+    const receipt = await directory.withLog(caller, log, (found) => logs.append(found, command));
+    metrics.appendSeconds.observe((performance.now() - startedAtMs) / 1000);
+    return receipt;
   }
 
   const appendConfig = { access: 'member', body: bytesBody('The event', limits.eventBytesMax) } as const;

@@ -1,6 +1,7 @@
 import { Type } from 'typebox';
 import { ViewfoldError } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
+import { metrics } from '../../common/metrics.ts';
 import { Tally } from '../../common/tally.ts';
 import type { GatewayContext } from '../context.ts';
 import { bytesBody, bytesOf } from '../http/bodies.ts';
@@ -39,13 +40,20 @@ export function queryRoutes(app: App, { directory, logs, settings, transfers, vi
     if (waiting.of(caller.tenant.id) >= limit) {
       throw new ViewfoldError('rate_limited', `${limit} queries are waiting already. Slow down.`, { limit });
     }
-    const deadlineMs = performance.now() + (query.timeout_ms ?? limits.queryWaitMsDefault);
+    const startedAtMs = performance.now();
+    const deadlineMs = startedAtMs + (query.timeout_ms ?? limits.queryWaitMsDefault);
     waiting.add(caller.tenant.id, 1);
     try {
       const { sequence, output } = await directory.withView(caller, params, async (view, log) => {
         const after = query.after === 'latest' ? await logs.latestSequence(log, deadlineMs) : query.after;
-        return views.query(view.versionId, bytesOf(request), after, deadlineMs);
+        return views.query(
+          view.versionId,
+          bytesOf(request),
+          { after, traceparent: request.span?.traceparent },
+          deadlineMs,
+        );
       });
+      metrics.querySeconds.observe((performance.now() - startedAtMs) / 1000);
       transfers.send(request, output);
       reply.header('viewfold-sequence', sequence).type('application/octet-stream');
       return output;
