@@ -15,6 +15,13 @@ const goals = {
     await findNatsBinary({ progress: say });
   },
 
+  async full() {
+    await goals.test();
+    const { helm } = await import('./helm.js');
+    // Without the lock, which would hold up every other command in the checkout for minutes.
+    if (helm.isDue()) await interruptibly(helm.run);
+  },
+
   /** npm runs this after an install in the checkout, before packing, and when installing from git. */
   async prepare() {
     if (process.env[installingVariable]) return;

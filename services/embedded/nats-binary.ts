@@ -64,7 +64,7 @@ function onPath(name: string): string[] {
   return folders.map((folder) => resolve(folder, name));
 }
 
-function cacheFolder(): string {
+export function cacheFolder(): string {
   const usual = process.platform === 'darwin' ? 'Library/Caches' : '.cache';
   return resolve(process.env.XDG_CACHE_HOME || join(homedir(), usual), 'viewfold');
 }
