@@ -30,7 +30,12 @@ export default defineConfig(
   { ignores: ['dist', '.viewfold'] },
   js.configs.recommended,
   ts.configs.recommended,
-  { languageOptions: { globals: globals.node } },
+  {
+    languageOptions: { globals: globals.node },
+    rules: {
+      '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', varsIgnorePattern: '^_' }],
+    },
+  },
   {
     files: ['services/**/*.ts'],
     extends: [ts.configs.recommendedTypeChecked],

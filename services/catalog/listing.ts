@@ -1,3 +1,4 @@
+import { invalid } from '../common/errors.ts';
 import type { Queries } from './database.ts';
 import { checkText, isUuid } from './names.ts';
 
@@ -26,13 +27,15 @@ export async function listByName<Row>(
   checkText('start_after', startAfter);
   const $ = (offset: number) => `$${values.length + offset}`;
   const from = `from (${select}) as item`;
-  const [after = { name: startAfter, id: lastUuid }] = isUuid(startAfter)
+  const [after] = isUuid(startAfter)
     ? await database.rows<{ name: string; id: string }>(
         `select name, id ${from} where id = ${$(1)}`,
         ...values,
         startAfter,
       )
-    : [];
+    : [{ name: startAfter, id: lastUuid }];
+  if (!after)
+    throw invalid('No item has the id in start_after. It may have been deleted: give its name instead.');
   const rows = await database.rows<Row>(
     `select * ${from} where starts_with(name, ${$(1)}) and (name, id) > (${$(2)}, ${$(3)})
      order by name, id limit ${$(4)}`,

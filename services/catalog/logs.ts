@@ -7,7 +7,8 @@ import { isLogName, isUuid } from './names.ts';
 import type { Tenants } from './tenants.ts';
 
 export interface LogSettings {
-  duplicateWindowSecs?: number | undefined;
+  /** Null follows the installation's setting. */
+  duplicateWindowSecs?: number | null | undefined;
 }
 
 export interface Log extends LogAddress {
@@ -60,9 +61,10 @@ export class LogRows extends Lifecycle {
   }
 
   async update(id: string, settings: LogSettings): Promise<Log | undefined> {
-    const sql = `update logs set duplicate_window_secs = coalesce($2, duplicate_window_secs)
+    const sql = `update logs set duplicate_window_secs = case when $2 then $3 else duplicate_window_secs end
                  where id = $1 and state = 'active' returning ${this.columns}`;
-    return (await this.database.rows<Log>(sql, id, settings.duplicateWindowSecs))[0];
+    const { duplicateWindowSecs: secs } = settings;
+    return (await this.database.rows<Log>(sql, id, secs !== undefined, secs))[0];
   }
 
   /** Starts the deletion of all of a tenant's logs. */

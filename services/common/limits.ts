@@ -12,6 +12,7 @@ export const limits = {
   jsonBodyBytesMax: 64 * KiB,
   httpHeaderBytesMax: 96 * KiB,
   logNameBytesMax: 512,
+  fencingTokenBytesMax: 256,
   listItemsMax: 1_000,
   readEventsMax: 10_000,
   readBytesMax: 16 * MiB,

@@ -32,6 +32,11 @@ const definitions = {
   host: text('127.0.0.1'),
   port: integer(8080, 0, 65_535),
   admin_key: text(undefined, /^[\x21-\x7e]{16,256}$/, '16 to 256 ASCII characters without spaces'),
+  trusted_proxies: text(
+    undefined,
+    /^((loopback|uniquelocal|[\da-f.:]+(\/\d+)?)(, *|$))+$/i,
+    'addresses or CIDR ranges, with commas',
+  ),
   token_ttl_secs: integer(3600, 1, 86_400),
   log_level: oneOf(undefined, ['debug', 'info', 'warn', 'error', 'silent']),
   data_dir: text('.viewfold'),

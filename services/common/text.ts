@@ -1,10 +1,17 @@
-/** UTF-8, or UTF-16 by its byte-order mark. A mark is dropped. Undefined when the bytes are neither. */
-export function decodeText(bytes: Buffer): string | undefined {
-  const mark = bytes.length < 2 ? 0 : bytes.readUInt16BE();
-  const encoding = mark === 0xfffe ? 'utf-16le' : mark === 0xfeff ? 'utf-16be' : 'utf-8';
+import { isUtf8 } from 'node:buffer';
+
+/** Text in UTF-8, or in UTF-16 by its byte-order mark, as UTF-8 without a mark. Undefined if it is neither. */
+export function toUtf8(bytes: Buffer): Buffer | undefined {
+  const mark = bytes.toString('hex', 0, 3);
+  if (isUtf8(bytes)) return mark === 'efbbbf' ? bytes.subarray(3) : bytes;
+  if (!/^(fffe|feff)/.test(mark)) return undefined;
   try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+    return Buffer.from(
+      new TextDecoder(mark.startsWith('ff') ? 'utf-16le' : 'utf-16be', { fatal: true }).decode(bytes),
+    );
   } catch {
     return undefined;
   }
 }
+
+export const decodeText = (bytes: Buffer) => toUtf8(bytes)?.toString();

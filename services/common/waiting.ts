@@ -1,4 +1,6 @@
-import { setTimeout as timer } from 'node:timers/promises';
+import { setImmediate, setTimeout as timer } from 'node:timers/promises';
+
+const sliceMs = 4;
 
 /** Resolves after `ms`, or as soon as the signal aborts. It never rejects. */
 export async function sleep(ms: number, signal?: AbortSignal): Promise<void> {
@@ -58,5 +60,19 @@ export class Bell {
     const { rung } = this;
     this.rung = false;
     return rung;
+  }
+}
+
+/** Cuts long work into slices, so that the event loop gets on with other work in between. */
+export class Pace {
+  private sliceEndMs = performance.now() + sliceMs;
+
+  get due(): boolean {
+    return performance.now() > this.sliceEndMs;
+  }
+
+  async rest(): Promise<void> {
+    await setImmediate();
+    this.sliceEndMs = performance.now() + sliceMs;
   }
 }

@@ -34,6 +34,7 @@ export class Directory {
   /** By log id, followed by the view's name. */
   private readonly views: CatalogCache<View>;
   private readonly turns = new Turns('catalog requests', { running: 4, waiting: 1_024 });
+  private readonly lookups = new Turns('lookups', { running: 16, waiting: 1_024 });
 
   constructor(
     private readonly catalog: Catalog,
@@ -49,6 +50,11 @@ export class Directory {
   /** Runs a tenant's work on the catalog, so that no tenant holds all of its connections. */
   inTurn<T>({ tenant }: Caller, work: () => Promise<T>): Promise<T> {
     return this.turns.run(tenant.id, work);
+  }
+
+  /** The same for asking JetStream or a worker how something stands. */
+  lookUp<T>({ tenant }: Caller, work: () => Promise<T>): Promise<T> {
+    return this.lookups.run(tenant.id, work);
   }
 
   /** Runs `work` on a cached log. Should that have been deleted, its name may belong to another by now. */

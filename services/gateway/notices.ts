@@ -10,8 +10,8 @@ import { within } from '../common/waiting.ts';
 interface Topics {
   /** Cache keys whose catalog rows have changed. */
   changed: { cache: 'tenants' | 'keys' | 'logs' | 'views'; keys: string[] };
-  /** The requests that a gateway has admitted lately, by tenant. */
-  admitted: [tenantId: string, count: number][];
+  /** The requests that a gateway has admitted lately, by tenant and lane. */
+  admitted: [id: string, count: number][];
   rotate: null;
 }
 

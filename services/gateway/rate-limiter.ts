@@ -28,17 +28,19 @@ export class RateLimiter implements Service {
     logger: Logger,
   ) {
     notices.on('admitted', (counts) => {
-      for (const [tenantId, count] of counts) {
-        const allowance = this.allowances.get(tenantId);
+      for (const [id, count] of counts) {
+        const allowance = this.allowances.get(id);
         if (allowance) allowance.left = Math.max(refill(allowance) - count, -allowance.perSec);
       }
     });
     this.loop = repeat('sharing request counts', shareMs, logger, () => this.share());
   }
 
-  admit({ id, quotas }: Tenant): void {
-    const perSec = quotas.requests_per_sec;
+  /** @param lane names an allowance of its own. */
+  admit(tenant: Tenant, lane = ''): void {
+    const perSec = tenant.quotas.requests_per_sec;
     if (perSec === null) return;
+    const id = tenant.id + lane;
     let allowance = this.allowances.get(id);
     if (allowance?.perSec !== perSec) {
       this.allowances.set(id, (allowance = { perSec, left: perSec, atMs: performance.now(), untold: 0 }));
@@ -57,9 +59,9 @@ export class RateLimiter implements Service {
 
   private async share(): Promise<void> {
     const counts: [string, number][] = [];
-    for (const [tenantId, allowance] of this.allowances) {
-      if (allowance.untold > 0) counts.push([tenantId, allowance.untold]);
-      else if (performance.now() - allowance.atMs > idleMs) this.allowances.delete(tenantId);
+    for (const [id, allowance] of this.allowances) {
+      if (allowance.untold > 0) counts.push([id, allowance.untold]);
+      else if (performance.now() - allowance.atMs > idleMs) this.allowances.delete(id);
       allowance.untold = 0;
     }
     if (counts.length > 0) await this.notices.send('admitted', counts);

@@ -56,6 +56,12 @@ export class Usage {
     return false;
   }
 
+  /** For bytes that `isFull` has counted, and that were not stored after all. */
+  refund({ id }: Tenant, bytes: number): void {
+    const estimate = this.estimates.get(id);
+    if (estimate) estimate.bytes = Math.max(0, estimate.bytes - bytes);
+  }
+
   /** After a deletion. */
   forget(tenantId: string): void {
     this.estimates.delete(tenantId);

@@ -20,6 +20,8 @@ const word = 2 ** 32;
  * open-addressed table over them. Expiry only moves `start`; the space is won back on a resize.
  */
 export class DedupIndex {
+  /** The latest time that was given to `expire`. */
+  forgottenAtMs = 0;
   private entries = new Uint32Array(0);
   /** An entry's number plus one, or 0 for a free slot. */
   private slots = new Uint32Array(1);
@@ -88,6 +90,7 @@ export class DedupIndex {
 
   /** Forgets the keys written at or before `timeMs`. */
   expire(timeMs: number): void {
+    this.forgottenAtMs = Math.max(this.forgottenAtMs, timeMs);
     const { entries } = this;
     for (; this.start < this.end; this.start++) {
       const at = this.start * entryWords;

@@ -15,6 +15,8 @@ export interface Head {
   writtenAtMs: number;
   /** `writtenAtMs` of the last frame that held an idempotency key, or 0. */
   keyedAtMs: number;
+  /** Keys written up to this time are forgotten, however long the dedup window becomes. */
+  forgottenAtMs: number;
   /** The gateway that wrote the frame. */
   writer: string;
   /** Goes up whenever the writer changes. */
@@ -36,6 +38,7 @@ export const emptyHead: Head = {
   totalBytes: 0,
   writtenAtMs: 0,
   keyedAtMs: 0,
+  forgottenAtMs: 0,
   writer: '',
   term: 0,
   attempt: 0,
@@ -108,7 +111,7 @@ export function encodeFrame(head: Head, runs: readonly NewRun[], expectedBytes =
   out.varint((head.closed ? headFlag.closed : 0) | (head.deleted ? headFlag.deleted : 0));
   out.varint(head.nextSequence).varint(runs.reduce((count, run) => count + run.bodies.length, 0));
   out.varint(head.lastTimestamp).varint(head.firstSequence).varint(head.totalBytes);
-  out.varint(head.writtenAtMs).varint(head.keyedAtMs);
+  out.varint(head.writtenAtMs).varint(head.keyedAtMs).varint(head.forgottenAtMs);
   out.text(head.writer).varint(head.term).varint(head.attempt).text(head.fencingToken);
   out.varint(head.extensions.length);
   for (const [tag, value] of head.extensions) out.varint(tag).bytes(value);
@@ -171,6 +174,7 @@ function readStart(input: ByteReader): FrameStart {
     totalBytes: input.varint(),
     writtenAtMs: input.varint(),
     keyedAtMs: input.varint(),
+    forgottenAtMs: input.varint(),
     writer: input.text(),
     term: input.varint(),
     attempt: input.varint(),

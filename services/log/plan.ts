@@ -35,7 +35,12 @@ export function planFrame(context: PlanContext, commands: readonly Command[]): P
   const { head, nowMs, writer, attempt } = context;
   const term = head.writer === writer ? head.term : head.term + 1;
   const writtenAtMs = Math.max(head.writtenAtMs, nowMs);
-  const plan: Plan = { head: { ...head, writer, term, attempt, writtenAtMs }, runs: [], outcomes: [] };
+  const forgottenAtMs = Math.max(head.forgottenAtMs, context.seen?.forgottenAtMs ?? 0);
+  const plan: Plan = {
+    head: { ...head, writer, term, attempt, writtenAtMs, forgottenAtMs },
+    runs: [],
+    outcomes: [],
+  };
   for (const command of commands) plan.outcomes.push(decide(plan, context, command));
   return plan;
 }

@@ -94,7 +94,7 @@ export class Sequencer {
     let nowMs = clock.nowMs() ?? (await clock.checked());
     let seen;
     if (commands.some((command) => command.kind === 'append' && command.key !== undefined)) {
-      const expiredAtMs = this.expiredAtMs(nowMs);
+      const expiredAtMs = Math.max(this.expiredAtMs(nowMs), tip.head.forgottenAtMs);
       seen = this.window.current(tip, expiredAtMs) ?? (await this.window.load(tip, expiredAtMs));
       this.countEntries(seen.size);
       nowMs = clock.nowMs() ?? (await clock.checked());

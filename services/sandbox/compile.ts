@@ -19,7 +19,9 @@ const refuse = (reason: string) => new ViewfoldError('invalid_component', reason
 function checkPreamble(component: Uint8Array): void {
   const preamble = Buffer.from(component.subarray(0, 8));
   if (preamble.length < 8 || preamble.toString('latin1', 0, 4) !== '\0asm')
-    throw refuse('This is not WebAssembly. Upload a component, such as `viewfold view build` writes.');
+    throw refuse(
+      'This is not WebAssembly. Upload a component, such as `viewfold view build` writes (with curl, as --data-binary @FILE).',
+    );
   const layer = preamble.readUInt16LE(6);
   if (layer === 0) {
     throw refuse(

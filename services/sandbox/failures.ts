@@ -21,10 +21,17 @@ export class GuestFailure extends Error {
 export class InstanceLost extends Error {
   constructor(
     message: string,
-    /** True when the child died; false when an earlier call failed or the instance was closed. */
+    /** True when the child died or was held up; false when an earlier call failed or the instance was closed. */
     readonly crashed: boolean,
     cause?: unknown,
   ) {
     super(message, { cause });
+  }
+}
+
+/** A call took longer than the views that share its process should wait. It gets its full time elsewhere. */
+export class TooSlowToShare extends InstanceLost {
+  constructor() {
+    super('A call took too long for a shared process.', true);
   }
 }

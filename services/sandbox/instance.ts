@@ -1,6 +1,6 @@
 import { FormatError } from '../common/binary.ts';
 import { metrics } from '../common/metrics.ts';
-import { GuestFailure, InstanceLost } from './failures.ts';
+import { GuestFailure, InstanceLost, TooSlowToShare } from './failures.ts';
 import type { SandboxLimits } from './limits.ts';
 import type { Call, Notice, OutputLine, Reply } from './protocol.ts';
 
@@ -113,7 +113,11 @@ export class RemoteInstance implements Instance {
     this.memoryBytes = reply.memoryBytes;
     this.busyMs = reply.busyMs;
 
-    if (reply.failure) {
+    if (reply.failure?.kind === 'timeout' && this.link.limits.shared) {
+      const reason = new TooSlowToShare();
+      call.reject(reason);
+      this.lose(reason);
+    } else if (reply.failure) {
       const { kind, call: name, sequence, message } = reply.failure;
       const failure = new GuestFailure(kind, name, sequence, message);
       metrics.guestFailures.inc({ call: name, kind });

@@ -9,6 +9,8 @@ export interface SandboxLimits {
   longCallMs: number;
   queryOutputBytesMax: number;
   snapshotBytesMax: number;
+  /** The time limits are cut short for the sake of neighbours, so a time-out is no failure of the guest. */
+  shared?: boolean;
 }
 
 /** The limits that are the same everywhere. */

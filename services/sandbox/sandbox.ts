@@ -1,3 +1,4 @@
+import { getPriority, setPriority } from 'node:os';
 import { messageOf } from '../common/errors.ts';
 import { type Confined, spawnRunner } from './confine.ts';
 import { GuestFailure, InstanceLost } from './failures.ts';
@@ -87,6 +88,15 @@ export class Sandbox {
       // Unless the guest itself failed, the bytes may be damaged: the next attempt loads them afresh.
       program.release(!(error instanceof GuestFailure));
       throw error;
+    }
+  }
+
+  /** Lets other processes go first when the cores are busy. */
+  yieldProcessor(): void {
+    try {
+      if (this.pid !== undefined) setPriority(this.pid, Math.min(getPriority() + 10, 19));
+    } catch {
+      // It has died already, which `exited` reports.
     }
   }
 

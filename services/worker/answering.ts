@@ -119,7 +119,8 @@ export class Answerer {
         if (this.instance === instance) this.instance = undefined;
         this.view.onInstanceFailure(instance, error);
       }
-      if (failed) waiter.reject(new ViewfoldError('query_failed', `The query failed: ${error.message}`));
+      if (failed)
+        waiter.reject(new ViewfoldError('query_failed', `The view could not answer: ${error.message}`));
       else if (this.running.has(waiter)) this.enqueue(waiter);
     }
     this.running.delete(waiter);

@@ -24,7 +24,7 @@ export class Checker {
       if (this.passed.has(key)) return;
       await this.programs.get({ tenantId, sha256: spec.component });
       try {
-        (await this.sandboxes.open({ spec, apart: 'check', onOutput: () => {} })).release();
+        (await this.sandboxes.open({ spec, process: 'check', onOutput: () => {} })).release();
       } catch (error) {
         if (!(error instanceof GuestFailure || error instanceof InstanceLost)) throw error;
         throw new ViewfoldError('invalid_component', `The component fails in init: ${error.message}`);

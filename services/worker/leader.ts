@@ -1,44 +1,41 @@
-import { hasCode, messageOf } from '../common/errors.ts';
-import { FormatError } from '../common/binary.ts';
-import { limits } from '../common/limits.ts';
 import type { Logger } from '../common/logger.ts';
-import { backoffMs, Bell, sleep, within } from '../common/waiting.ts';
+import { Bell, sleep, within } from '../common/waiting.ts';
 import { LogStream } from '../log/stream.ts';
 import { GuestFailure, InstanceLost } from '../sandbox/failures.ts';
 import type { Progress } from '../views/messages.ts';
-import { stopSequenceOf, whyUnreachable, withSkip, type Failure } from '../views/record.ts';
+import { stopSequenceOf, whyUnreachable } from '../views/record.ts';
 import { Answerer, type Answer, type Query } from './answering.ts';
 import type { WorkerContext } from './context.ts';
 import { loadInstance } from './loading.ts';
 import { Output } from './output.ts';
+import { Recovery } from './recovery.ts';
 import { Session } from './session.ts';
-import { Slumber } from './sleeping.ts';
+import { Slumber, type Wanted } from './sleeping.ts';
 import { Snapshotter } from './snapshotting.ts';
 import { Deposed, type Tenure } from './tenure.ts';
-import { describeFailure, Trial } from './trial.ts';
 
 /** A newly loaded view holds back its answers for up to this long, to catch up first. */
 const catchUpMs = 1_000;
 /** How often a quiet view asks storage whether it has missed a frame. */
 const doubtMs = 5_000;
 
+/** Why an instance was given up. */
+type Ending = 'reload' | 'idle' | 'evicted';
+
 /** Runs one view for one epoch: loads it, follows its log, and starts over when the instance is lost. */
 export class Leader {
   readonly output = new Output();
-  trouble?: string | undefined;
   private readonly stopping = new AbortController();
   private readonly bell = new Bell();
   private readonly logger: Logger;
   private readonly stream: LogStream;
   private readonly answerer: Answerer;
   private readonly snapshotter: Snapshotter;
+  private readonly recovery: Recovery;
   private readonly slumber: Slumber;
   private session?: Session | undefined;
-  private trial?: Trial | undefined;
   /** The furthest that any of our instances has come. */
   private reached: number;
-  /** The view has held up its sandbox before, and gets a process of its own. */
-  private apart = false;
 
   constructor(
     private readonly context: WorkerContext,
@@ -49,6 +46,7 @@ export class Leader {
     this.stream = new LogStream(context.nats, spec.log);
     this.reached = snapshots[0]?.sequence ?? 0;
     this.snapshotter = new Snapshotter(context, tenure);
+    this.recovery = new Recovery(tenure, this.snapshotter, this.logger);
     this.slumber = new Slumber(this.stream, () => this.wanted());
     this.answerer = new Answerer(
       {
@@ -57,7 +55,6 @@ export class Leader {
         refusalOf: (after) => whyUnreachable(tenure.record, after),
         onStall: () => this.doubt(),
         onInstanceFailure: (instance, error) => {
-          // The calls behind the one that failed only learn that the instance is gone.
           if (this.session?.instance === instance) this.session.error ??= error as Error;
           this.bell.ring();
         },
@@ -71,6 +68,10 @@ export class Leader {
   get lag(): number | undefined {
     const { session } = this;
     return session && Math.max(0, session.applier.follower.lastSequence - session.instance.sequence);
+  }
+
+  get trouble(): string | undefined {
+    return this.recovery.trouble;
   }
 
   query(query: Query): Promise<Answer | undefined> {
@@ -102,8 +103,9 @@ export class Leader {
   /** Saves the next leader a replay, if that can be done in the time given. */
   async prepareHandover(waitMs: number): Promise<void> {
     if (!this.session || this.snapshotter.blocked) return;
-    const saved = this.snapshotter.ensure(this.session.asSource(this.answerer.queried)).catch(() => {});
-    await within(waitMs, saved);
+    await within(waitMs, this.snapshotter.ensure(this.session.asSource(this.answerer.queried))).catch(
+      () => {},
+    );
   }
 
   stop(): void {
@@ -123,8 +125,12 @@ export class Leader {
     return stop === Infinity ? this.reached : stop;
   }
 
-  /** The sequence that a sleeping view stands at, or undefined if it has work whatever the log holds. */
-  private wanted(): { after: number } | 'now' | 'never' {
+  /** Whether the event at `sequence` is being applied for a second time. */
+  private isReplaying(sequence: number): boolean {
+    return sequence > (this.session?.instance.sequence ?? Infinity) && sequence <= this.reached;
+  }
+
+  private wanted(): Wanted {
     const { record } = this.tenure;
     if (this.answerer.busy || (record.paused && record.paused.at === undefined)) return 'now';
     if (stopSequenceOf(record) !== Infinity) return 'never';
@@ -138,25 +144,17 @@ export class Leader {
   }
 
   private async run(signal: AbortSignal): Promise<void> {
-    let next: 'reload' | 'idle' | 'evicted' = 'idle';
-    for (let failures = 0; !signal.aborted;) {
+    for (let ending: Ending = 'idle'; !signal.aborted;) {
       try {
-        if (next !== 'reload') await this.slumber.sleep(next, signal);
-        next = 'reload';
+        if (ending !== 'reload') await this.slumber.sleep(ending, signal);
+        ending = 'reload';
         const session = await this.load(signal);
-        try {
-          next = await this.follow(session, signal);
-        } catch (error) {
-          await this.recover(session, error instanceof InstanceLost ? (session.error ?? error) : error);
-        }
-        failures = 0;
-      } catch (err) {
-        if (signal.aborted || err instanceof Deposed) return;
+        ending = await this.follow(session, signal).catch((error: unknown) => this.recover(session, error));
+        this.recovery.settled();
+      } catch (error) {
+        if (signal.aborted || error instanceof Deposed) return;
         this.unload();
-        if (failures === 0)
-          this.logger[err instanceof FormatError ? 'error' : 'warn']({ err }, 'the view is held up');
-        this.trouble = describeTrouble(err);
-        await sleep(backoffMs(failures++, err instanceof GuestFailure ? 30_000 : 2_000), signal);
+        await sleep(this.recovery.fromSetback(error), signal);
       } finally {
         this.unload();
       }
@@ -165,7 +163,7 @@ export class Leader {
 
   private async load(signal: AbortSignal): Promise<Session> {
     await this.recordPause();
-    const { record, versionId } = this.tenure;
+    const { record } = this.tenure;
     const loaded = await this.context.budget.admit(signal, () =>
       loadInstance(this.context, {
         record,
@@ -173,16 +171,15 @@ export class Leader {
         unusable: this.snapshotter.unusable,
         placement: {
           spec: record.spec,
-          apart: this.apart ? versionId : undefined,
-          // A replay would print the same lines again.
-          onOutput: (line) => line.sequence >= Math.min(this.reached, this.floor()) && this.output.add(line),
+          process: this.recovery.apart ? 'apart' : 'shared',
+          onOutput: (line) => this.isReplaying(line.sequence) || this.output.add(line),
         },
         onUnusable: (pointer, err) => {
           this.logger.warn(
             { err, sequence: pointer.sequence },
             'falling back from a snapshot that cannot be used',
           );
-          if (err instanceof GuestFailure) this.blameSnapshots(err);
+          if (err instanceof GuestFailure) this.recovery.blameSnapshots(err);
         },
       }),
     );
@@ -191,7 +188,7 @@ export class Leader {
     this.context.budget.residents.add(this.session);
     this.snapshotter.restartAt(loaded.instance.sequence);
     this.answerer.queried = false;
-    if (!this.snapshotter.blocked) this.trouble = undefined;
+    this.recovery.loaded();
     return this.session;
   }
 
@@ -202,7 +199,7 @@ export class Leader {
     this.session = undefined;
   }
 
-  private async follow(session: Session, signal: AbortSignal): Promise<'reload' | 'idle' | 'evicted'> {
+  private async follow(session: Session, signal: AbortSignal): Promise<Ending> {
     const { instance, applier } = session;
     const source = () => session.asSource(this.answerer.queried);
     for (let doubtedAtMs = performance.now(); !signal.aborted;) {
@@ -211,24 +208,23 @@ export class Leader {
       const { record } = this.tenure;
       if (record.rebuilds !== session.rebuilds) break;
       const stop = stopSequenceOf(record);
-      if (this.trial && (instance.sequence >= this.trial.sequence || stop < this.trial.sequence))
-        this.trial = undefined;
-      if (this.trial?.hopeless) await this.halt(describeFailure(this.trial.first));
+      if (this.recovery.trial) await this.recovery.reviewTrial(instance.sequence, stop);
+      const { trial } = this.recovery;
 
-      const renewAt = this.trial?.renewAt(session.loadedAt);
-      const renewable = session.bloated && !this.snapshotter.blocked && !this.trial;
+      const renewAt = trial?.renewAt(session.loadedAt);
+      const renewable = session.bloated && !this.snapshotter.blocked && !trial;
       if (instance.sequence === renewAt || renewable || session.leaving) {
-        if (this.trial || !this.snapshotter.blocked) await this.snapshotter.ensure(source());
+        if (trial || !this.snapshotter.blocked) await this.snapshotter.ensure(source());
         if (session.leaving) return 'evicted';
-        this.trial?.renewed();
+        trial?.renewed();
         break;
       }
       // An event on trial must meet an instance that no query has touched.
       const warm = session.caughtUp || performance.now() - session.loadedAtMs > catchUpMs;
-      this.answerer.use(warm && !this.trial && !session.error ? instance : undefined);
+      this.answerer.use(warm && !trial && !session.error ? instance : undefined);
       if (this.snapshotter.isDue(instance.sequence, applier.workMs)) await this.snapshotter.take(source());
 
-      const until = Math.min(stopSequenceOf(this.tenure.record), renewAt ?? this.trial?.sequence ?? Infinity);
+      const until = Math.min(stopSequenceOf(this.tenure.record), renewAt ?? trial?.sequence ?? Infinity);
       const applied = await applier.step(until, record.skips);
       this.reached = Math.max(this.reached, instance.sequence);
       const nowMs = performance.now();
@@ -250,46 +246,15 @@ export class Leader {
     return 'reload';
   }
 
-  /** Decides what follows from the loss of an instance. Throws when the cause lies outside the guest. */
-  private async recover(session: Session, error: unknown): Promise<void> {
+  /** Throws when the cause lies outside the guest. */
+  private async recover(session: Session, error: unknown): Promise<Ending> {
     this.answerer.use(undefined);
-    this.apart ||=
-      error instanceof GuestFailure
-        ? error.kind === 'timeout'
-        : error instanceof InstanceLost && error.crashed;
-    if (!(error instanceof GuestFailure)) throw error;
-    if (error.call === 'snapshot') {
-      this.trial?.snapshotFailed(session.loadedAt, error.sequence);
-      return this.blameSnapshots(error);
-    }
-    if (error.call !== 'append') return;
-    const { trial } = this;
-    this.reached = Math.max(this.reached, error.sequence - 1);
-    if (!trial?.convicts(error, session.loadedAt)) return void (this.trial = new Trial(error));
-    const { spec, skips } = this.tenure.record;
-    if (spec.onError === 'halt' || !trial.isPoison(error) || skips.length >= limits.skipsPerViewMax) {
-      return this.halt(describeFailure(error));
-    }
-    const { sequence } = error;
-    await this.tenure.write((record) =>
-      record.skips.includes(sequence) ? undefined : withSkip(record, sequence),
-    );
-    this.trial = undefined;
-    this.logger.info({ sequence }, 'skipped a poison event');
-  }
-
-  private async halt(failure: Failure): Promise<void> {
-    await this.tenure.write((record) =>
-      record.failure?.sequence === failure.sequence ? undefined : { ...record, failure },
-    );
-    this.trial = undefined;
-    this.logger.info({ sequence: failure.sequence, kind: failure.kind }, 'the view has failed');
-  }
-
-  private blameSnapshots(failure: GuestFailure): void {
-    this.snapshotter.backOff();
-    this.apart ||= failure.kind === 'timeout';
-    this.trouble = describeFailure(failure).message;
+    this.reached = Math.max(this.reached, session.instance.sequence);
+    // The calls behind the one that failed only learn that the instance is gone.
+    const cause = error instanceof InstanceLost && error.cause instanceof GuestFailure ? error.cause : error;
+    if (!(cause instanceof GuestFailure)) throw cause;
+    await this.recovery.fromGuestFailure(cause, session.loadedAt);
+    return 'reload';
   }
 
   private async recordPause(): Promise<void> {
@@ -298,13 +263,4 @@ export class Leader {
     const at = this.floor();
     await this.tenure.write((record) => record.paused && { ...record, paused: { at, ...record.paused } });
   }
-}
-
-function describeTrouble(error: unknown): string {
-  if (error instanceof GuestFailure) return describeFailure(error).message;
-  if (error instanceof InstanceLost) return "The view's sandbox died, and is being restarted.";
-  if (error instanceof FormatError) return `Stored data cannot be read: ${error.message}.`;
-  return hasCode(error, 'invalid_component')
-    ? messageOf(error)
-    : 'Storage does not answer. The view keeps trying.';
 }

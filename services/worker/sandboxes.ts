@@ -17,6 +17,11 @@ const instanceBytes = 2 * MiB;
 const lingerMs = 1_000;
 /** A sandbox that has lived this long has its earlier deaths forgiven. */
 const healthyMs = 30_000;
+/** The longest that one call may hold up the other views in a shared process. */
+const sharedCallMs = 500;
+const sharedLongCallMs = 2_000;
+/** Bounds the cores that one tenant can keep busy. */
+const apartProcessesMax = 4;
 
 export interface Lease {
   instance: Instance;
@@ -34,8 +39,8 @@ interface Slot {
 
 export interface Placement {
   spec: ViewSpec;
-  /** Names a process of the view's own. Without it, the view shares its tenant's. */
-  apart?: string | undefined;
+  /** `apart` is for views that would hold up their neighbours, and `check` for those not yet deployed. */
+  process: 'shared' | 'apart' | 'check';
   onOutput: (line: OutputLine) => void;
 }
 
@@ -61,16 +66,16 @@ export class Sandboxes implements Service {
   }
 
   /** A new instance, on which `init` has been called. */
-  async open({ spec, apart = '', onOutput }: Placement): Promise<Lease> {
+  async open({ spec, process, onOutput }: Placement): Promise<Lease> {
     const component = { tenantId: spec.log.tenantId, sha256: spec.component };
-    const key = `${component.tenantId}/${apart}`;
+    const key = this.keyOf(component.tenantId, process);
     const slot = this.slots.get(key) ?? { instances: new Set(), users: 0, deaths: 0, restartAtMs: 0 };
     this.slots.set(key, slot);
     slot.users++;
     clearTimeout(slot.linger);
     try {
       if (slot.restartAtMs > performance.now()) await sleep(slot.restartAtMs - performance.now());
-      const instance = await (slot.sandbox ??= this.spawn(slot, component.tenantId)).open({
+      const instance = await (slot.sandbox ??= this.spawn(slot, component.tenantId, process)).open({
         programId: spec.component,
         loadProgram: () => this.programs.get(component),
         memoryBytesMax: spec.memoryBytesMax,
@@ -94,14 +99,24 @@ export class Sandboxes implements Service {
     await Promise.all([...this.slots].map(([key, slot]) => this.close(key, slot)));
   }
 
-  private spawn(slot: Slot, tenant: string): Sandbox {
+  private keyOf(tenantId: string, process: Placement['process']): string {
+    const count = process === 'apart' ? apartProcessesMax : 1;
+    const keys = Array.from({ length: count }, (_, index) => `${tenantId}/${process}/${index}`);
+    const usersOf = (key: string) => this.slots.get(key)?.users ?? 0;
+    return keys.reduce((best, key) => (usersOf(key) < usersOf(best) ? key : best));
+  }
+
+  private spawn(slot: Slot, tenant: string, process: Placement['process']): Sandbox {
     if (this.stopped) throw new Error('the worker is stopping');
+    const shared = process === 'shared';
     const sandbox = new Sandbox({
-      callMs: this.settings['limits.call_ms'],
-      longCallMs: this.settings['limits.long_call_ms'],
+      shared,
+      callMs: Math.min(this.settings['limits.call_ms'], shared ? sharedCallMs : Infinity),
+      longCallMs: Math.min(this.settings['limits.long_call_ms'], shared ? sharedLongCallMs : Infinity),
       queryOutputBytesMax: this.settings['limits.query_output_bytes'],
       snapshotBytesMax: this.settings['limits.snapshot_bytes'],
     });
+    if (!shared) sandbox.yieldProcessor();
     const startedAtMs = performance.now();
     void sandbox.exited.then(() => {
       if (slot.sandbox !== sandbox) return;

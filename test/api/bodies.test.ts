@@ -107,6 +107,7 @@ test.each([
   ['', 'a\n\nb\r\n \n', ['a', 'b\r', ' ']],
   ['?delimiter=\\n', 'a\nb\\nc', ['a', 'b\\nc']],
   ['?delimiter=%0D%0A', 'a\r\nb\nc\r\n', ['a', 'b\nc']],
+  ['?%64elimiter=%09', 'a\tb', ['a', 'b']],
   ['?delimiter=,', ',a,,b', ['a', 'b']],
   ['?delimiter=%00', 'a\0b', ['a', 'b']],
   ['?delimiter=%FF', Buffer.from([97, 255, 98]), ['a', 'b']],
@@ -136,7 +137,10 @@ test.each([
   ['', '\n\n', 'holds no events'],
   ['?delimiter=', 'a', 'delimiter is empty'],
   ['?delimeter=,', 'a,b', 'There is no query parameter "delimeter"'],
-  ['?format=json', '[{"body":"a"}', 'not valid JSON'],
+  ['?format=json', '[{"body":"a"}', 'ends in the middle of item 0'],
+  ['?format=json', '[{"body":"a"},]', 'item 1 is missing'],
+  ['?format=json', '[{body:"a"}]', 'Event 0 of the batch is not valid JSON'],
+  ['?format=json', '[{"body":"","type":"a","headers":{"ce-type":"b"}}]', 'differ'],
   ['?format=json', '{"body":"a"}', 'must be a JSON array'],
   ['?format=json', '[{"body":"a"},{"body":{}}]', '"1.body" must be one piece of text'],
   ['?format=json', '[{"body":"a"},{}]', 'Event 1 of the batch needs either'],
@@ -159,6 +163,9 @@ test("the framework's own errors have the form of all others", async () => {
   };
   expect(await outcome(tenant.get('/nothing'))).toMatchObject({ status: 404, code: 'not_found' });
   expect(await outcome(tenant.send('PUT', '/logs', '{'))).toMatchObject({ status: 404, code: 'not_found' });
+  expect((await tenant.get('/logs/a/views/b/query')).json.error).toContain('Use POST.');
+  expect(await outcome(tenant.post('/logs/a/views/b/pause', { at: 3 }))).toEqual(badRequest('takes no body'));
+  await ok(tenant.get('/logs', { expect: 'something' }));
   expect(await outcome(tenant.get('/logs/%FF'))).toEqual(badRequest('percent-encoded'));
   expect(await outcome(tenant.post('/logs', '{"name":'))).toEqual(badRequest('not valid JSON'));
   expect(await raw('NONSENSE\r\n\r\n')).toEqual({
@@ -169,4 +176,12 @@ test("the framework's own errors have the form of all others", async () => {
   expect(await raw('GET /logs HTTP/1.1\r\nConnection: close\r\n\r\n')).toMatchObject({
     code: 'unauthorized',
   });
+});
+
+test("in a JSON batch, an event's headers add to those of the request", async () => {
+  const log = await newLog(tenant);
+  await ok(
+    log.batch([{ body: '', headers: { 'ce-id': '2' } }], { traceparent: 't', 'ce-id': '1' }, '?format=json'),
+  );
+  expect((await log.events())[0].headers).toEqual({ traceparent: 't', 'ce-id': '2' });
 });

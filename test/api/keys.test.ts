@@ -90,7 +90,7 @@ test.each([
   ],
   [{ name: 'k', expires_at: 1 }, 'in the past'],
   [{ name: 'k', expires_at: '2099-02-31' }, 'must be like'],
-  [{ name: 'k', expires_at: Date.now() }, 'a whole number from 0 to'],
+  [{ name: 'k', expires_at: Date.now() }, 'not milliseconds'],
   [[], 'The body must be a JSON object.'],
 ])('%j is refused with its cause', async (body, cause) => {
   const owner = await installation.newTenant();

@@ -48,6 +48,7 @@ const cases: [what: string, limit: number, status: number, attempt: (size: numbe
     (size) => log.batch('a\n'.repeat(size), { 'idempotency-key': `${size}` }),
   ],
   ["a JSON batch's events", 100_000, 413, (size) => json(Array(size).fill({ body: '' }))],
+  ['a fencing token', 256, 413, (size) => log.append('a', { 'fencing-token': x(size) })],
   ['a delimiter', 64, 413, (size) => log.batch('a', {}, `?delimiter=${x(size)}`)],
   ['an idempotency key', 256, 413, (size) => log.append('a', { 'idempotency-key': x(size) })],
   ["an event's type", 16_384, 413, (size) => log.append('a', { 'event-type': x(size) })],
@@ -139,6 +140,7 @@ test.each([
 test('max_storage_bytes stops appends and deploys, but not retries, reads or making room', async () => {
   const limited = await installation.newTenant({ max_storage_bytes: 10_000 });
   const [full, spare] = [await newLog(limited), await newLog(limited)];
+  expect((await full.append(x(20_000), { 'expected-sequence': 9 })).status).toBe(409);
   await ok(full.append(x(9_000), { 'idempotency-key': 'k' }));
   await ok(full.append(x(1_000)));
 
@@ -164,4 +166,25 @@ test('a full dedup window refuses new keys and forgets none', async () => {
   expect(await append(4)).toMatchObject({ status: 429, code: 'rate_limited' });
   expect(await append(1)).toMatchObject({ sequence: 1, duplicate: true });
   expect(await ok(small.append('without a key'))).toMatchObject({ sequence: 4 });
+});
+
+test('JSON that is costly to parse is refused unparsed, and a page that JSON blows up ends early', async () => {
+  const costly = log.batch(`[[${'{},'.repeat(3_000_000)}{}]]`, {}, '?format=json');
+  expect(await outcome(costly)).toMatchObject({ status: 413, error: expect.stringContaining('JSON values') });
+
+  const zeros = await newLog(tenant);
+  for (const _ of range(8)) await ok(zeros.append(Buffer.alloc(MiB)));
+  const { json: page, bytes } = await tenant.get(`${zeros.path}/events`);
+  expect(bytes.length).toBeLessThan(32 * MiB);
+  expect(page.next_sequence).toBe(page.events.length + 1);
+});
+
+test('a key that uses up the rate can still be revoked', async () => {
+  const limited = await installation.newTenant({ requests_per_sec: 2 });
+  const { api_key, api_key_id } = await ok(limited.post('/keys', { name: 'leaked' }));
+  await expect
+    .poll(() => outcome(limited.as(api_key).get('/usage')), { interval: 1 })
+    .toMatchObject({ status: 429 });
+
+  await ok(limited.delete(`/keys/${api_key_id}`));
 });

@@ -78,6 +78,7 @@ test('lists page by name', async () => {
   expect(await page('')).toEqual(['Z', 'a1', 'a2', 'a3', 'b', false]);
   expect(await page('prefix=a&limit=2')).toEqual(['a1', 'a2', true]);
   expect(await page('prefix=a&limit=1&start_after=a2')).toEqual(['a3', false]);
+  expect(await outcome(own.get(`/logs?start_after=${own.id}`))).toMatchObject({ status: 400 });
   expect(await outcome(own.get('/logs?prefix=%00'))).toMatchObject({ status: 400 });
 });
 
@@ -155,10 +156,15 @@ test('a refused append does not use up its key', async () => {
   expect(await ok(log.append('x', key('k')))).toEqual({ success: true, sequence: 1 });
 });
 
-test('a key is remembered for the whole window, and then forgotten', async () => {
-  const log = await newLog(tenant, undefined, { duplicate_window_secs: 1 });
+test('a key is remembered for the whole window, and then forgotten, even if the window grows', async () => {
+  const writer = await installation.addGateway();
+  const log = await newLog(tenant.at(writer), undefined, { duplicate_window_secs: 2 });
   await expect.poll(async () => (await ok(log.append('x', key('k')))).sequence).toBe(2);
 
-  const [first, second] = await log.events();
-  expect(second.timestamp - first.timestamp).toBeGreaterThanOrEqual(1_000);
+  await ok(log.client.patch(log.path, { duplicate_window_secs: null }));
+  await writer.kill();
+
+  expect(await ok(log.at(tenant).append('x', key('k')))).toMatchObject({ sequence: 2, duplicate: true });
+  const [first, second] = await log.at(tenant).events();
+  expect(second.timestamp - first.timestamp).toBeGreaterThanOrEqual(2_000);
 });

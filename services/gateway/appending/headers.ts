@@ -1,8 +1,10 @@
 import { isUtf8 } from 'node:buffer';
 import type { IncomingHttpHeaders } from 'node:http';
 import { invalid, tooLarge } from '../../common/errors.ts';
+import { limits } from '../../common/limits.ts';
 import type { Settings } from '../../common/settings.ts';
 import { metadataBytes, type Append, type Metadata } from '../../log/commands.ts';
+import type { EventHeaders } from '../../log/frame.ts';
 
 const dottedWords = /^[^\s\p{Cc}.*>,]+(\.[^\s\p{Cc}.*>,]+)*$/u;
 
@@ -14,6 +16,9 @@ export function conditionsOf(headers: IncomingHttpHeaders, settings: Settings) {
   if (key === '') throw invalid('Idempotency-Key is empty. Give it a value, or leave it out.');
   // Node gives one character for each byte of a header.
   if (key !== undefined && key.length > keyBytesMax) throw tooLarge('Idempotency-Key', keyBytesMax);
+  const token = headers['fencing-token'] as string | undefined;
+  if (token && token.length > limits.fencingTokenBytesMax)
+    throw tooLarge('Fencing-Token', limits.fencingTokenBytesMax);
   if (expected !== undefined && !(/^\d+$/.test(expected) && Number.isSafeInteger(+expected))) {
     throw invalid(
       "Expected-Sequence must be a whole number: the log's last sequence, or 0 for an empty log.",
@@ -22,7 +27,7 @@ export function conditionsOf(headers: IncomingHttpHeaders, settings: Settings) {
   return {
     key,
     expectedSequence: expected === undefined ? undefined : +expected,
-    fencingToken: textOf('Fencing-Token', headers['fencing-token']),
+    fencingToken: textOf('Fencing-Token', token),
   } satisfies Partial<Append>;
 }
 
@@ -34,12 +39,16 @@ export function metadataOf(headers: IncomingHttpHeaders, settings: Settings): Me
       (stored ??= []).push([name, textOf(name, headers[name]) ?? '']);
     }
   }
-  const type = textOf('Event-Type', headers['event-type']);
-  const cloudType = stored?.find(([name]) => name === 'ce-type')?.[1];
-  if (type !== undefined && cloudType !== undefined && type !== cloudType) {
-    throw invalid('Event-Type and ce-type differ. Send one of them.');
-  }
-  return checkMetadata({ type: type ?? cloudType, headers: stored }, settings);
+  return checkMetadata(
+    { type: typeOf(textOf('Event-Type', headers['event-type']), stored), headers: stored },
+    settings,
+  );
+}
+
+export function typeOf(given: string | undefined, headers: EventHeaders | undefined): string | undefined {
+  const cloudType = headers?.find(([name]) => name === 'ce-type')?.[1];
+  if (given === undefined || cloudType === undefined || given === cloudType) return given ?? cloudType;
+  throw invalid("An event's type and its ce-type differ. Send one of them.");
 }
 
 export function checkMetadata(metadata: Metadata, settings: Settings, whose = "The event's"): Metadata {

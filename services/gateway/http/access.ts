@@ -21,6 +21,8 @@ declare module 'fastify' {
     response: ServerResponse;
     bodyRule: BodyRule | null;
     heldBytes: number;
+    /** What the route's handler has returned. */
+    handling: unknown;
   }
 }
 
@@ -32,8 +34,9 @@ export function guardRoutes(app: FastifyInstance, { authenticator, rateLimiter }
     if (access !== 'public') route.schema = { querystring: exactly({}), ...route.schema };
 
     const admit = (request: FastifyRequest, caller: Caller) => {
-      rateLimiter.admit(caller.tenant);
       assertRole(caller, access as Role);
+      // A leaked key must not be able to use up the requests that would revoke it.
+      rateLimiter.admit(caller.tenant, access === 'owner' ? 'keys' : '');
       request.caller = caller;
     };
     const guard: onRequestHookHandler = (request, _reply, done) => {
@@ -53,5 +56,7 @@ export function guardRoutes(app: FastifyInstance, { authenticator, rateLimiter }
         .then(() => done(), done);
     };
     route.onRequest = guard;
+    const { handler } = route;
+    route.handler = (request, reply) => (request.handling = handler.call(app, request, reply));
   });
 }

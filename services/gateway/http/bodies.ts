@@ -22,9 +22,11 @@ export const noBody: BodyRule = { as: 'nothing', what: 'The body', bytesMax: lim
 /** The body of a route that takes bytes. */
 export const bytesOf = ({ body }: { body?: unknown }) => (body as Buffer | undefined) ?? noBytes;
 
-export function parseJson(bytes: Buffer): unknown {
+export const notUtf8 = () => invalid('The body is not UTF-8 text. Save the JSON as UTF-8.');
+
+function parseJson(bytes: Buffer): unknown {
   const text = decodeText(bytes);
-  if (text === undefined) throw invalid('The body is not UTF-8 text. Save the JSON as UTF-8.');
+  if (text === undefined) throw notUtf8();
   try {
     return text.trim() === '' ? undefined : JSON.parse(text);
   } catch (error) {
@@ -42,7 +44,9 @@ export function readBodies(app: FastifyInstance, transfers: Transfers): void {
     collect(request, payload, rule, transfers, (error, bytes) => {
       let body;
       try {
-        if (!error && rule.as === 'json') body = parseJson(bytes as Buffer);
+        if (!error) body = parseJson(bytes as Buffer);
+        if (rule.as === 'nothing' && Object.keys(body ?? {}).length > 0)
+          throw invalid('This route takes no body.');
       } catch (fault) {
         return done(fault as Error);
       }

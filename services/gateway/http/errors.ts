@@ -75,9 +75,13 @@ function forClient(error: unknown, requestId: string): ViewfoldError {
   });
 }
 
-export function noSuchRoute({ method, url }: FastifyRequest): never {
-  const path = url.split('?')[0]!.slice(0, 200);
-  throw new ViewfoldError('not_found', `There is no route ${method} ${path}. See /docs for the routes.`);
+export function noSuchRoute({ method, url, server }: FastifyRequest): never {
+  const path = url.split('?')[0]!;
+  const others = (['GET', 'POST', 'PUT', 'PATCH', 'DELETE'] as const).filter((other) =>
+    server.findRoute({ method: other, url: path }),
+  );
+  const advice = others.length > 0 ? `Use ${others.join(' or ')}.` : 'See /docs for the routes.';
+  throw new ViewfoldError('not_found', `There is no route ${method} ${path.slice(0, 200)}. ${advice}`);
 }
 
 /** Answers what Node's HTTP parser refuses, before there is a request to reply to. */

@@ -30,6 +30,7 @@ export function createServer(context: GatewayContext) {
     connectionTimeout: silenceMs,
     requestTimeout: 10 * silenceMs,
     routerOptions: { maxParamLength: limits.httpHeaderBytesMax },
+    trustProxy: settings.trusted_proxies ?? false,
     return503OnClosing: false,
     genReqId: requestIds(),
     frameworkErrors: onError,
@@ -37,12 +38,14 @@ export function createServer(context: GatewayContext) {
   }).withTypeProvider<TypeBoxTypeProvider>();
   app.server.maxConnections = settings['limits.connections'];
   app.server.on('timeout', dropIfSlow);
+  // Node would answer an unknown `Expect` with a bare 417. Ignoring it is allowed too.
+  app.server.on('checkExpectation', (request, response) => app.routing(request, response));
 
   app.setValidatorCompiler(validatorCompiler);
   app.setSerializerCompiler(() => JSON.stringify);
   app.setErrorHandler(onError);
   app.setNotFoundHandler(noSuchRoute);
-  for (const name of ['caller', 'response', 'bodyRule']) app.decorateRequest(name, null);
+  for (const name of ['caller', 'response', 'bodyRule', 'handling']) app.decorateRequest(name, null);
   app.decorateRequest('heldBytes', 0);
   readBodies(app, transfers);
   observeRequests(app, context);

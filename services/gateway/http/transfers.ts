@@ -13,7 +13,7 @@ export class Transfers {
 
   constructor(private readonly settings: Settings) {}
 
-  /** Counts `bytes` until the request's response is over, or throws if there is no room for them. */
+  /** Counts `bytes` until the request is over, or throws if there is no room for them. */
   hold(request: FastifyRequest, bytes: number): void {
     const tenantId = request.caller?.tenant.id ?? '';
     if (this.bytes.of(tenantId) + bytes > this.settings['limits.transfer_bytes_per_tenant']) {
@@ -25,18 +25,7 @@ export class Transfers {
     if (this.bytes.total + bytes > this.settings['limits.transfer_bytes']) {
       throw unavailable('The gateway is busy with large uploads and downloads. Try again.');
     }
-    const { response, raw } = request;
-    if (raw.socket.destroyed || response.writableFinished) return;
-    if (request.heldBytes === 0) {
-      // A response that waits behind another on its connection never closes, so watch both.
-      const release = () => {
-        raw.socket.off('close', release);
-        this.bytes.add(tenantId, -request.heldBytes);
-        request.heldBytes = 0;
-      };
-      response.once('close', release);
-      raw.socket.once('close', release);
-    }
+    if (request.heldBytes === 0) this.releaseLater(request, tenantId);
     request.heldBytes += bytes;
     this.bytes.add(tenantId, bytes);
   }
@@ -45,5 +34,22 @@ export class Transfers {
   send<Body extends string | Uint8Array>(request: FastifyRequest, body: Body): Body {
     if (body.length > uncountedBytes) this.hold(request, body.length);
     return body;
+  }
+
+  /** A client that hangs up frees nothing: the handler still has the body. */
+  private releaseLater(request: FastifyRequest, tenantId: string): void {
+    const { response, raw } = request;
+    const release = () => {
+      this.bytes.add(tenantId, -request.heldBytes);
+      request.heldBytes = 0;
+    };
+    const over = () => {
+      raw.socket.off('close', over);
+      void Promise.resolve(request.handling).then(release, release);
+    };
+    if (raw.socket.destroyed || response.writableFinished) return over();
+    // A response that waits behind another on its connection never closes, so watch both.
+    response.once('close', over);
+    raw.socket.setMaxListeners(0).once('close', over);
   }
 }

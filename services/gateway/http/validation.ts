@@ -25,11 +25,17 @@ function outcome(validator: Validator, value: unknown, noun: string) {
   return validator.Check(value) ? { value } : { error: explain(validator, value, noun) };
 }
 
-export function explain(validator: Validator, value: unknown, noun: string): ViewfoldError {
+/** @param within where `value` lies in the body. */
+export function explain(
+  validator: Validator,
+  value: unknown,
+  noun: string,
+  ...within: string[]
+): ViewfoldError {
   const errors = validator.Errors(value);
   const fault = errors.find(({ keyword }) => keyword !== 'boolean') ?? errors[0]!;
   const path = fault.instancePath.split('/').slice(1);
-  const named = (...more: string[]) => JSON.stringify([...path, ...more].join('.').slice(0, 200));
+  const named = (...more: string[]) => JSON.stringify([...within, ...path, ...more].join('.').slice(0, 200));
   const schema = schemaAt(validator.Type(), path);
   if (fault.keyword === 'required')
     return invalid(`The ${noun} ${named(fault.params.requiredProperties[0]!)} is missing.`);
@@ -40,7 +46,7 @@ export function explain(validator: Validator, value: unknown, noun: string): Vie
     );
   }
   return invalid(
-    `${path.length > 0 ? `The ${noun} ${named()}` : 'The body'} must be ${expectation(schema ?? {})}.`,
+    `${within.length + path.length > 0 ? `The ${noun} ${named()}` : 'The body'} must be ${expectation(schema ?? {})}.`,
   );
 }
 

@@ -1,15 +1,20 @@
+import { setImmediate } from 'node:timers/promises';
 import type { FastifyRequest } from 'fastify';
 import { Type } from 'typebox';
 import { invalid } from '../../common/errors.ts';
-import { limits } from '../../common/limits.ts';
+import { KiB, limits } from '../../common/limits.ts';
 import { metrics } from '../../common/metrics.ts';
-import type { Append, EventGroup, Receipt } from '../../log/commands.ts';
-import { delimiterIn, parseJsonBatch, splitBatch } from '../appending/batches.ts';
+import { Turns } from '../../common/turns.ts';
+import { frameBytesOf, type Append, type EventGroup, type Receipt } from '../../log/commands.ts';
+import { delimiterIn, splitBatch } from '../appending/delimited-batch.ts';
 import { conditionsOf, metadataOf } from '../appending/headers.ts';
+import { parseJsonBatch } from '../appending/json-batch.ts';
 import type { GatewayContext } from '../context.ts';
 import { bytesBody, bytesOf } from '../http/bodies.ts';
 import { exactly, logParams, succeeded, text, whole } from '../http/schemas.ts';
 import type { App } from '../http/server.ts';
+
+const smallBatchBytes = 16 * KiB;
 
 const headers = Type.Object({
   'Idempotency-Key': Type.Optional(text('Inside the dedup window, a repeat gets the first sequence back.')),
@@ -52,10 +57,23 @@ export function appendRoutes(app: App, { directory, logs, settings, usage }: Gat
     const { caller } = request;
     const startedAtMs = performance.now();
     const { key, expectedSequence, fencingToken } = conditionsOf(request.raw.headers, settings);
-    const unlimited = caller.tenant.quotas.max_storage_bytes === null;
-    const overQuota = !unlimited && (await usage.isFull(caller.tenant, bytesOf(request).length));
-    const command: Append = { kind: 'append', groups, key, batch, expectedSequence, fencingToken, overQuota };
-    const receipt = await directory.withLog(caller, log, (found) => logs.append(found, command));
+    const command: Append = {
+      kind: 'append',
+      groups,
+      key,
+      batch,
+      expectedSequence,
+      fencingToken,
+      overQuota: false,
+    };
+    const bytes = caller.tenant.quotas.max_storage_bytes === null ? 0 : frameBytesOf(command);
+    if (bytes > 0) command.overQuota = await usage.isFull(caller.tenant, bytes);
+    let receipt: Receipt | undefined;
+    try {
+      receipt = await directory.withLog(caller, log, (found) => logs.append(found, command));
+    } finally {
+      if (bytes > 0 && !command.overQuota && receipt?.duplicate !== false) usage.refund(caller.tenant, bytes);
+    }
     metrics.appendSeconds.observe((performance.now() - startedAtMs) / 1000);
     return receipt;
   }
@@ -76,14 +94,21 @@ export function appendRoutes(app: App, { directory, logs, settings, usage }: Gat
     };
   });
 
+  // However many large batches a tenant sends, others get a turn of the event loop between any two.
+  const parsing = new Turns('large batches', { running: 1, waiting: 1_024 });
   const batchConfig = { access: 'member', body: bytesBody('The batch', limits.batchBytesMax) } as const;
   app.post('/logs/:log/append_batch', { config: batchConfig, schema: batchSchema }, async (request) => {
     const { format, delimiter } = request.query;
     if (format && delimiter !== undefined) throw invalid('Give either format or delimiter.');
     const metadata = metadataOf(request.raw.headers, settings);
-    const groups = format
-      ? parseJsonBatch(bytesOf(request), metadata, settings)
-      : [{ ...metadata, bodies: splitBatch(bytesOf(request), delimiterIn(request.url)) }];
+    const body = bytesOf(request);
+    const parse = async () =>
+      format
+        ? parseJsonBatch(body, metadata, settings)
+        : [{ ...metadata, bodies: splitBatch(body, delimiterIn(request.url)) }];
+    const groups = await (body.length < smallBatchBytes
+      ? parse()
+      : parsing.run(request.caller.tenant.id, () => setImmediate().then(parse)));
     if (!groups[0]?.bodies.length) throw invalid('The batch holds no events.');
     const receipt = await append(request, request.params.log, groups, true);
     const sequences: number[] = [];

@@ -1,15 +1,14 @@
-import { isUtf8 } from 'node:buffer';
 import { Type } from 'typebox';
 import { invalid, ViewfoldError } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import { Turns } from '../../common/turns.ts';
-import type { StoredEvent } from '../../log/frame.ts';
-import type { Range } from '../../log/reader.ts';
+import type { Page, Range } from '../../log/reader.ts';
 import type { Caller } from '../auth/caller.ts';
 import type { GatewayContext } from '../context.ts';
 import { bytesResponse } from '../http/openapi.ts';
 import { exactly, logParams, orNull, text, whole } from '../http/schemas.ts';
 import type { App } from '../http/server.ts';
+import { encodePage } from '../reading/encoding.ts';
 
 const tags = ['Events'];
 const config = { access: 'reader' } as const;
@@ -35,7 +34,7 @@ const pageSchema = {
     max_bytes: Type.Optional(whole('The first event comes even if it is larger.', 1, limits.readBytesMax)),
   }),
   response: {
-    200: Type.Unsafe<string>(
+    200: Type.Unsafe<Buffer>(
       Type.Object({
         events: Type.Array(event),
         next_sequence: whole('The `from` of the next page.'),
@@ -54,31 +53,24 @@ const oneSchema = {
 
 export function eventRoutes(app: App, { directory, logs, transfers }: GatewayContext): void {
   const turns = new Turns('reads', { running: 4, waiting: 1_024 });
-  const read = (caller: Caller, log: string, range: Range) =>
-    turns.run(caller.tenant.id, () => directory.withLog(caller, log, (found) => logs.read(found, range)));
+  const read = <T>(caller: Caller, log: string, range: Range, use: (page: Page) => Promise<T> | T) =>
+    turns.run(caller.tenant.id, async () =>
+      use(await directory.withLog(caller, log, (found) => logs.read(found, range))),
+    );
 
   app.get('/logs/:log/events', { config, schema: pageSchema }, async (request, reply) => {
     const { from, until, limit = eventsByDefault, max_bytes: maxBytes = limits.readBytesMax } = request.query;
-    const page = await read(request.caller, request.params.log, { from, until, limit, maxBytes });
-    const events = page.events.map(describeEvent);
-    const body = JSON.stringify({
-      events,
-      next_sequence: page.nextSequence,
-      last_sequence: page.lastSequence,
-    });
+    const encode = (page: Page) => encodePage(page, (bytes) => transfers.hold(request, bytes));
+    const body = await read(request.caller, request.params.log, { from, until, limit, maxBytes }, encode);
     reply.type('application/json; charset=utf-8');
-    return transfers.send(request, body);
+    return body;
   });
 
   app.get('/logs/:log/events/:sequence', { config, schema: oneSchema }, async (request, reply) => {
     const { log, sequence } = request.params;
     if (!/^\d+$/.test(sequence)) throw invalid('The sequence must be a whole number.');
-    const page = await read(request.caller, log, {
-      from: +sequence,
-      until: +sequence,
-      limit: 1,
-      maxBytes: 1,
-    });
+    const range = { from: +sequence, until: +sequence, limit: 1, maxBytes: 1 };
+    const page = await read(request.caller, log, range, (found) => found);
     const [found] = page.events;
     if (!found) {
       const message = `There is no such event. Sequences start at 1, and the log is at ${page.lastSequence}.`;
@@ -88,9 +80,4 @@ export function eventRoutes(app: App, { directory, logs, transfers }: GatewayCon
     // A copy, since the body would keep its whole frame in memory for as long as the client takes.
     return transfers.send(request, Buffer.from(found.body));
   });
-}
-
-function describeEvent({ sequence, timestamp, type, headers, body }: StoredEvent) {
-  const content = isUtf8(body) ? { body: body.toString() } : { body_base64: body.toString('base64') };
-  return { sequence, timestamp, type: type ?? null, headers: Object.fromEntries(headers ?? []), ...content };
 }

@@ -2,6 +2,7 @@ import { Type, type Static } from 'typebox';
 import { newSecret, roles, type Key, type NewKey } from '../../catalog/keys.ts';
 import { invalid, ViewfoldError } from '../../common/errors.ts';
 import { parseIsoTime } from '../../common/time.ts';
+import { Turns } from '../../common/turns.ts';
 import { forbidden, type Caller } from '../auth/caller.ts';
 import type { GatewayContext } from '../context.ts';
 import * as shared from '../http/schemas.ts';
@@ -16,9 +17,7 @@ export const newKeyBody = exactly({
   name: Type.String({ minLength: 1, description: 'For your own reference.' }),
   role: Type.Optional(Type.Enum([...roles], { description: 'Defaults to member.' })),
   log_prefix: Type.Optional(orNull(text('The key reaches only the logs whose names start with this.'))),
-  expires_at: Type.Optional(
-    Type.Union([text('ISO 8601.'), whole('Epoch seconds.', 0, lastEpochSecs), Type.Null()]),
-  ),
+  expires_at: Type.Optional(Type.Union([text('ISO 8601.'), whole('Epoch seconds.'), Type.Null()])),
 });
 
 const keyFields = {
@@ -57,20 +56,22 @@ const revokeSchema = {
 
 export function keyRoutes(app: App, context: GatewayContext): void {
   const { catalog, directory, revocations } = context;
+  // Apart from the tenant's other work, which a leaked key could keep full.
+  const turns = new Turns('key requests', { running: 2, waiting: 256 });
 
   app.post('/keys', { config, schema: createSchema }, async ({ caller, body }) => {
     const key = narrowedTo(caller, keyFrom(caller.tenant.id, body));
-    return directory.inTurn(caller, () => createKey(context, key));
+    return turns.run(caller.tenant.id, () => createKey(context, key));
   });
 
   app.get('/keys', { config, schema: listSchema }, async ({ caller, query }) => {
     const list = () => catalog.keys.list(caller.tenant.id, caller.key.logPrefix, shared.listQueryOf(query));
-    const { items, hasMore } = await directory.inTurn(caller, list);
+    const { items, hasMore } = await turns.run(caller.tenant.id, list);
     return { keys: items.map(describeKey), has_more: hasMore };
   });
 
   app.delete('/keys/:id', { config, schema: revokeSchema }, ({ caller, params }) =>
-    directory.inTurn(caller, async () => {
+    turns.run(caller.tenant.id, async () => {
       const key = await catalog.keys.byId(params.id);
       if (key?.tenantId !== caller.tenant.id || !key.logPrefix.startsWith(caller.key.logPrefix)) {
         throw new ViewfoldError('not_found', 'There is no such key. GET /keys lists yours.');
@@ -86,6 +87,8 @@ export function keyRoutes(app: App, context: GatewayContext): void {
 
 export function keyFrom(tenantId: string, body: Static<typeof newKeyBody>): NewKey {
   const { name, role = 'member', expires_at: expiry = null } = body;
+  if (typeof expiry === 'number' && expiry > lastEpochSecs)
+    throw invalid('expires_at is in seconds, not milliseconds.');
   const expiresAtMs =
     typeof expiry === 'string' ? parseIsoTime(expiry) : expiry === null ? null : expiry * 1000;
   if (expiresAtMs === undefined)

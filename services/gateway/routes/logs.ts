@@ -14,7 +14,11 @@ const reader = { access: 'reader' } as const;
 const member = { access: 'member' } as const;
 
 const windowSecs = whole('For how long an idempotency key is remembered.', 1, limits.dedupWindowSecsMax);
-const settings = exactly({ duplicate_window_secs: Type.Optional(windowSecs) });
+const settings = exactly({
+  duplicate_window_secs: Type.Optional(
+    Type.Union([windowSecs, Type.Null({ description: "The installation's default." })]),
+  ),
+});
 const name = text('1 to 512 bytes of UTF-8 without control characters, and not shaped like a UUID.');
 const created = { 200: shared.succeeded({ log_id: id }) };
 
@@ -87,7 +91,7 @@ export function logRoutes(app: App, context: GatewayContext): void {
   );
 
   app.get('/logs/:log', { config: reader, schema: schemas.get }, ({ caller, params }) =>
-    directory.withLog(caller, params.log, describe),
+    directory.lookUp(caller, () => directory.withLog(caller, params.log, describe)),
   );
 
   app.patch('/logs/:log', { config: member, schema: schemas.update }, async ({ caller, params, body }) => {

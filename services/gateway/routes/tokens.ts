@@ -1,12 +1,12 @@
 import { Type } from 'typebox';
 import type { GatewayContext } from '../context.ts';
-import { done, success, text, whole } from '../http/schemas.ts';
+import { done, exactly, success, text, whole } from '../http/schemas.ts';
 import type { App } from '../http/server.ts';
 
 const tokenSchema = {
   tags: ['Keys'],
   summary: 'Trade an API key for a token',
-  body: Type.Object({ api_key: text('An API key.') }),
+  body: exactly({ api_key: text('An API key.') }),
   response: {
     200: Type.Object({
       access_token: text('A JWT, signed with RS256.'),

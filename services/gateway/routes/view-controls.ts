@@ -55,6 +55,8 @@ export function viewControlRoutes(app: App, { directory, views }: GatewayContext
     '/logs/:log/views/:view/output',
     { config: { access: 'reader' }, schema: outputSchema },
     ({ caller, params }) =>
-      directory.withView(caller, params, async (view) => ({ lines: await views.output(view.versionId) })),
+      directory.withView(caller, params, async (view) => ({
+        lines: await directory.lookUp(caller, () => views.output(view.versionId)),
+      })),
   );
 }

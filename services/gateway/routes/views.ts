@@ -99,8 +99,8 @@ export function viewRoutes(app: App, context: GatewayContext): void {
   });
 
   app.get('/logs/:log/views/:view/stats', { config: reader, schema: schemas.stats }, ({ caller, params }) =>
-    directory.withView(caller, params, async (view, log) =>
-      statsOf(context, view, log, await lastSequenceOf(log)),
+    directory.withView(caller, params, (view, log) =>
+      directory.lookUp(caller, async () => statsOf(context, view, log, await lastSequenceOf(log))),
     ),
   );
 

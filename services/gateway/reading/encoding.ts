@@ -1,0 +1,45 @@
+import { isUtf8 } from 'node:buffer';
+import { limits } from '../../common/limits.ts';
+import { Pace } from '../../common/waiting.ts';
+import type { StoredEvent } from '../../log/frame.ts';
+import type { Page } from '../../log/reader.ts';
+
+/** JSON spends up to six bytes on one, and a page ends early rather than grow that much. */
+const encodedBytesMax = 1.5 * limits.readBytesMax;
+
+export function encodeEvent({ sequence, timestamp, type, headers, body }: StoredEvent): string {
+  const content = isUtf8(body) ? { body: body.toString() } : { body_base64: body.toString('base64') };
+  return JSON.stringify({
+    sequence,
+    timestamp,
+    type: type ?? null,
+    headers: Object.fromEntries(headers ?? []),
+    ...content,
+  });
+}
+
+/** Lets other requests run in between. `hold` is told of the memory as it is taken, and may throw. */
+export async function encodePage(page: Page, hold: (bytes: number) => void): Promise<Buffer> {
+  const parts: Buffer[] = [];
+  const pace = new Pace();
+  let [text, bytes, nextSequence] = ['{"events":[', 0, page.nextSequence];
+  const flush = () => {
+    parts.push(Buffer.from(text));
+    text = '';
+    bytes += parts.at(-1)!.length;
+    hold(parts.at(-1)!.length);
+  };
+  for (const [index, event] of page.events.entries()) {
+    if (bytes + text.length > encodedBytesMax) {
+      nextSequence = event.sequence;
+      break;
+    }
+    text += (index > 0 ? ',' : '') + encodeEvent(event);
+    if (!pace.due) continue;
+    flush();
+    await pace.rest();
+  }
+  text += `],"next_sequence":${nextSequence},"last_sequence":${page.lastSequence}}`;
+  flush();
+  return parts.length === 1 ? parts[0]! : Buffer.concat(parts);
+}
