@@ -24,7 +24,7 @@ export class Installation {
   servers!: Embedded;
   env: Env = {};
   private readonly processes: Running[] = [];
-  private dataDir?: string;
+  dataDir?: string;
 
   async start({ gateways = 1, workers = 1, env = {} }: Shape): Promise<this> {
     this.dataDir = mkdtempSync(join(tmpdir(), 'viewfold-test-'));

@@ -1,0 +1,121 @@
+/** A gateway is killed at each step of creating and deleting, and another must clear up after it. */
+import { expect, test } from 'vitest';
+import { sql } from '../../embedded/fixtures.ts';
+import { guest } from '../../support/guests.ts';
+import { ok, outcome, type Answer, type Client } from '../../support/http.ts';
+import { sharedInstallation } from '../../support/installation.ts';
+import { newLog } from '../../support/logs.ts';
+import { startProxy } from '../../support/proxy.ts';
+import { storageOf } from '../../support/storage.ts';
+
+const installation = sharedInstallation({ env: { VIEWFOLD_WORKER_SNAPSHOT_INTERVAL_SECS: 1 } });
+
+const query = (text: string) => sql(installation.servers.databaseUrl, text);
+const column = async (text: string) =>
+  (await query(text)).map((row) => Object.values(row as object)[0]).sort();
+
+/** Sends a request through a new gateway, which dies just before the step would reach NATS or Postgres. */
+async function crashAt(step: string, client: Client, send: (client: Client) => Promise<Answer>) {
+  const { natsUrl, databaseUrl } = installation.servers;
+  const proxies = await Promise.all([natsUrl, databaseUrl].map(startProxy));
+  const gateway = await installation.addGateway({
+    VIEWFOLD_NATS_URL: proxies[0].url,
+    VIEWFOLD_DATABASE_URL: proxies[1].url,
+  });
+  const reached = Promise.race(proxies.map((proxy) => proxy.holdFrom(step)));
+  const answer = send(client.at(gateway)).catch(() => undefined);
+  await reached;
+  await gateway.kill();
+  expect(await answer).toBeUndefined();
+}
+
+async function expectNoOrphans() {
+  // A creation is given up only when it is old.
+  for (const table of ['logs', 'views']) {
+    await query(`update ${table} set created_at = now() - interval '1 hour' where state = 'creating'`);
+  }
+  const unfinished = `select id from logs where state <> 'active' union select id from views where state <> 'active'
+                      union select id from tenants where deleting`;
+  await expect.poll(() => query(unfinished)).toEqual([]);
+
+  const storage = storageOf(installation);
+  const versions = await column('select id from view_versions');
+  const components = await column(
+    `select distinct tenant_id || '.' || component_sha256 from view_versions join views on views.id = view_id`,
+  );
+  expect((await storage.logIds()).sort()).toEqual(await column('select id from logs'));
+  expect((await storage.records()).map(({ id }) => id).sort()).toEqual(versions);
+  const owners = [...versions.map((id) => `snapshot.${id}.`), ...components.map((id) => `component.${id}.`)];
+  expect((await storage.objects()).filter((name) => !owners.some((owner) => name.startsWith(owner)))).toEqual(
+    [],
+  );
+}
+
+async function logWithSnapshot() {
+  const tenant = await installation.newTenant();
+  const log = await newLog(tenant, 'orders');
+  const view = await log.deploy('tiny');
+  await ok(log.append('old', { 'idempotency-key': 'k' }));
+  await expect.poll(view.stats).toMatchObject({ snapshot_sequence: 1 });
+  return { tenant, log, view };
+}
+
+test.each(['STREAM.CREATE', 'update logs set state = $3'])(
+  'creating a log is undone after a crash at %s',
+  async (step) => {
+    const tenant = await installation.newTenant();
+    await crashAt(step, tenant, (client) => client.post('/logs/orders'));
+
+    await ok((await newLog(tenant, 'orders')).append('x'));
+    await expectNoOrphans();
+    expect((await ok(tenant.get('/usage'))).usage.logs).toBe(1);
+  },
+);
+
+test.each(['.wasm.end _INBOX', 'update views set state = $3'])(
+  'a deploy is undone after a crash at %s',
+  async (step) => {
+    const log = await newLog(await installation.newTenant());
+    const component = await guest('tiny');
+    await crashAt(step, log.client, (client) => client.post(`${log.path}/views/v`, component));
+
+    await expectNoOrphans();
+    expect((await ok(log.client.get('/usage'))).usage).toMatchObject({ views: 0, component_bytes: 0 });
+  },
+);
+
+test.each(['deletedAtMs', 'STREAM.PURGE.VF_BLOBS'])(
+  'deleting a view is finished after a crash at %s',
+  async (step) => {
+    const { tenant, view } = await logWithSnapshot();
+    await crashAt(step, tenant, (client) => client.delete(view.path));
+
+    await expectNoOrphans();
+    expect(await outcome(view.query())).toMatchObject({ status: 404, code: 'view_not_found' });
+  },
+);
+
+test.each(['deletedAtMs', '.frame _INBOX', 'STREAM.DELETE', 'delete from logs'])(
+  'a log that is created again inherits nothing, after a crash at %s in its deletion',
+  async (step) => {
+    const { tenant, log, view } = await logWithSnapshot();
+    await crashAt(step, tenant, (client) => client.delete(log.path));
+    const fresh = await newLog(tenant, 'orders');
+
+    expect(await ok(fresh.append('new', { 'idempotency-key': 'k' }))).toEqual({ success: true, sequence: 1 });
+    expect(await fresh.bodies()).toEqual(['new']);
+    expect(await outcome(view.query())).toMatchObject({ status: 404, code: 'view_not_found' });
+    await expectNoOrphans();
+  },
+);
+
+test('deleting a tenant is finished after a crash at its start', async () => {
+  const { tenant, log } = await logWithSnapshot();
+  await crashAt('$KV.VF_REVOKED.', installation.admin, (admin) =>
+    admin.delete(`/admin/tenants/${tenant.id}`),
+  );
+
+  await expectNoOrphans();
+  expect(await storageOf(installation).logIds()).not.toContain(log.id);
+  expect(await outcome(log.append('x'))).toMatchObject({ status: 401 });
+});
