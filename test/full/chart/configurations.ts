@@ -33,6 +33,7 @@ export const configurations = {
     imagePullSecrets: [{ name: 'pull' }],
     settings: {
       log_level: 'warn',
+      trusted_proxies: '10.0.0.0/16, loopback',
       limits: { view_memory_bytes: 2 ** 31 },
       quotas: { max_views: 0, max_storage_bytes: 10 ** 13 },
       tracing: { url: 'http://collector:4318/v1/traces' },
