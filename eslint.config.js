@@ -27,7 +27,7 @@ const layering = Object.entries(mayImport).map(([folder, allowed]) => {
 });
 
 export default defineConfig(
-  { ignores: ['dist', '.viewfold'] },
+  { ignores: ['dist', '.viewfold', '**/assembly'] },
   js.configs.recommended,
   ts.configs.recommended,
   {

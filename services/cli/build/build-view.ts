@@ -9,7 +9,7 @@ import type { Engine } from './world.ts';
 
 /**
  * Builds a component from a TypeScript or JavaScript file, or a project's folder, that does
- * `export const machine = { init, append, query, snapshot, restore }`.
+ * `export const machine = { init, append, query, snapshot, restore }`, or from a core module.
  */
 export async function buildView(
   source: string,
@@ -17,7 +17,9 @@ export async function buildView(
   options: { engine?: Engine } = {},
 ): Promise<void> {
   const { engine = 'quickjs' } = options;
-  const bundle = await bundleView(await findEntry(source), engine);
+  const entry = await findEntry(source);
+  if (entry.endsWith('.wasm')) return save(output, await (await import('./wrap.ts')).wrapCoreModule(entry));
+  const bundle = await bundleView(entry, engine);
   const folder = await mkdtemp(join(tmpdir(), 'viewfold-build-'));
   try {
     await save(output, await componentize(bundle, engine, folder));
@@ -26,7 +28,7 @@ export async function buildView(
   }
 }
 
-async function save(output: string, component: Buffer): Promise<void> {
+async function save(output: string, component: Uint8Array): Promise<void> {
   try {
     await mkdir(dirname(output), { recursive: true });
     await writeFile(output, component);

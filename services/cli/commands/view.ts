@@ -7,7 +7,7 @@ export function viewCommands(program: Command): void {
 
   view
     .command('build')
-    .description('build a component from TypeScript or JavaScript')
+    .description('build a component from TypeScript, JavaScript or a core WebAssembly module')
     .argument('<source>', "a file, or a project's folder")
     .requiredOption('-o, --output <file>', 'where to write the component')
     .addOption(

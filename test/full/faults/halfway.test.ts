@@ -24,7 +24,7 @@ async function crashAt(step: string, client: Client, send: (client: Client) => P
   });
   const reached = Promise.race(proxies.map((proxy) => proxy.holdFrom(step)));
   const answer = send(client.at(gateway)).catch(() => undefined);
-  await reached;
+  await Promise.race([reached, answer]);
   await gateway.kill();
   expect(await answer).toBeUndefined();
 }

@@ -1,0 +1,57 @@
+/** Runs the benchmark, prints its tables, and writes them into docs/performance.md. */
+import { readFileSync, writeFileSync } from 'node:fs';
+import { cpus, totalmem } from 'node:os';
+import { program } from 'commander';
+import { format, resolveConfig } from 'prettier';
+import { packagePath } from '../dist/services/common/paths.js';
+import { measureFailover } from './faults/failover.js';
+import { measureMemory } from './faults/memory.js';
+import { measureNeighbours } from './faults/neighbours.js';
+import { measureReplay } from './replay/index.js';
+import { measureKeys } from './scale/keys.js';
+import { measureLargeState } from './scale/large-state.js';
+import { measureLength } from './scale/length.js';
+import { measureViews } from './scale/views.js';
+import { cleanly } from './support/processes.js';
+import { measureThroughput } from './throughput/index.js';
+
+const parts = {
+  throughput: measureThroughput,
+  replay: measureReplay,
+  length: measureLength,
+  keys: measureKeys,
+  views: measureViews,
+  'large-state': measureLargeState,
+  failover: measureFailover,
+  neighbours: measureNeighbours,
+  memory: measureMemory,
+};
+
+program
+  .name('npm run bench --')
+  .addArgument(
+    program.createArgument('[parts...]', 'what to measure (default: all)').choices(Object.keys(parts)),
+  )
+  .option('--rounds <count>', 'how often each measurement is taken', Number, 3)
+  .option('--seconds <seconds>', 'the length of a short measurement', Number, 3)
+  .option('--only <names...>', 'some contenders and workloads of the throughput part; implies --dry', [])
+  .option('--dry', 'leave the docs as they are')
+  .parse();
+const options = program.opts();
+
+async function publish(part, { text, files = {} }) {
+  const page = packagePath('docs/performance.md');
+  const machine = `${cpus().length} cores (${cpus()[0].model.trim()}), ${Math.round(totalmem() / 2 ** 30)} GiB`;
+  const method = `Measured by \`npm run bench -- ${part} --rounds ${options.rounds} --seconds ${options.seconds}\` on ${machine}, Node ${process.versions.node}.`;
+  const section = new RegExp(`(?<=<!-- ${part} -->)[^]*?(?=<!-- end -->)`);
+  const filled = readFileSync(page, 'utf8').replace(section, () => `\n\n${text}\n\n${method}\n\n`);
+  writeFileSync(page, await format(filled, { ...(await resolveConfig(page)), filepath: page }));
+  for (const [name, content] of Object.entries(files)) writeFileSync(packagePath('docs', name), content);
+}
+
+for (const part of program.args.length > 0 ? program.args : Object.keys(parts)) {
+  console.error(`Measuring ${part}`);
+  const result = await cleanly(() => parts[part](options));
+  console.log(`${result.text}\n`);
+  if (!options.dry && options.only.length === 0) await publish(part, result);
+}
