@@ -11,7 +11,8 @@ const mayImport = {
   views: ['common'],
   embedded: ['common'],
   sandbox: ['common', 'log/frame.ts'],
-  worker: ['common', 'log', 'views', 'sandbox'],
+  audit: ['sandbox', 'views/verdict.ts'],
+  worker: ['common', 'log', 'views', 'sandbox', 'audit'],
   gateway: ['common', 'log', 'catalog', 'views'],
 };
 

@@ -14,6 +14,8 @@ export const limits = {
   logNameBytesMax: 512,
   fencingTokenBytesMax: 256,
   listItemsMax: 1_000,
+  typeFiltersMax: 64,
+  typeFilterBytesMax: 4 * KiB,
   readEventsMax: 10_000,
   readBytesMax: 16 * MiB,
   dedupWindowSecsMax: 30 * 86_400,
@@ -42,6 +44,10 @@ export const limits = {
 
   queryWaitMsDefault: 10_000,
   queryWaitMsMax: 60_000,
+  auditMsDefault: 60_000,
+  auditMsMax: 600_000,
+  auditQueriesMax: 32,
+  watchedQueriesMax: 1_000,
   skipsPerViewMax: 10_000,
   viewOutputBytesMax: 64 * KiB,
 } as const;

@@ -2,7 +2,7 @@ import { FormatError } from '../common/binary.ts';
 import { metrics } from '../common/metrics.ts';
 import { GuestFailure, InstanceLost, TooSlowToShare } from './failures.ts';
 import type { SandboxLimits } from './limits.ts';
-import type { Call, Notice, OutputLine, Reply } from './protocol.ts';
+import type { Call, InstanceSpec, Notice, OutputLine, Reply } from './protocol.ts';
 
 export interface Snapshot<Bytes = Buffer> {
   sequence: number;
@@ -67,8 +67,8 @@ export class RemoteInstance implements Instance {
     readonly link: InstanceLink,
   ) {}
 
-  async open(programId: string, memoryBytesMax: number): Promise<void> {
-    await this.call({ op: 'open', id: this.id, programId, memoryBytesMax });
+  async open(programId: string, { memoryBytesMax, types, sequence }: InstanceSpec): Promise<void> {
+    await this.call({ op: 'open', id: this.id, programId, memoryBytesMax, types, sequence });
   }
 
   async restore({ sequence, timestamp, state }: Snapshot<Uint8Array>): Promise<void> {

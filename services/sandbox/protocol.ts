@@ -6,8 +6,17 @@ import { fixedLimits } from './limits.ts';
 /** The first byte of what the compiler prints. A program or the reason for refusing follows. */
 export const verdicts = { compiled: 0, refused: 1 } as const;
 
+/** What an instance is, beside its program. */
+export interface InstanceSpec {
+  memoryBytesMax: number;
+  /** Events of other types are passed over. */
+  types?: string[] | undefined;
+  /** Where its initial state stands: 0, unless it starts in the middle of a log. */
+  sequence?: number | undefined;
+}
+
 export type Call =
-  | { op: 'open'; id: number; programId: string; memoryBytesMax: number }
+  | ({ op: 'open'; id: number; programId: string } & InstanceSpec)
   | { op: 'restore'; id: number; sequence: number; timestamp: number }
   | { op: 'apply'; id: number; frameLengths: number[]; until: number; skips: number[] }
   | { op: 'query'; id: number }

@@ -6,15 +6,21 @@ import { HeldPrograms } from './held-programs.ts';
 import { type Instance, RemoteInstance } from './instance.ts';
 import { fixedLimits, type SandboxLimits } from './limits.ts';
 import { MessageReader, MessageWriter } from './pipe.ts';
-import { type Call, checkReport, type Notice, type OutputLine, type Report } from './protocol.ts';
+import {
+  type Call,
+  checkReport,
+  type InstanceSpec,
+  type Notice,
+  type OutputLine,
+  type Report,
+} from './protocol.ts';
 
 export type { OutputLine, SandboxLimits };
 
-export interface OpenOptions {
+export interface OpenOptions extends InstanceSpec {
   programId: string;
   /** Only called when the child does not hold the program already. */
   loadProgram: () => Promise<Uint8Array>;
-  memoryBytesMax: number;
   onOutput: (line: OutputLine) => void;
 }
 
@@ -71,7 +77,7 @@ export class Sandbox {
   }
 
   /** Instantiates a program and calls `init`. */
-  async open({ programId, loadProgram, memoryBytesMax, onOutput }: OpenOptions): Promise<Instance> {
+  async open({ programId, loadProgram, onOutput, ...spec }: OpenOptions): Promise<Instance> {
     this.throwIfLost();
     const program = this.programs.use(programId, loadProgram);
     let instance: RemoteInstance | undefined;
@@ -80,7 +86,7 @@ export class Sandbox {
       this.throwIfLost();
       // The instance has a use of its own, which lasts as long as it does.
       instance = this.addInstance(onOutput, this.programs.use(programId, loadProgram).release);
-      await instance.open(programId, memoryBytesMax);
+      await instance.open(programId, spec);
       program.release();
       return instance;
     } catch (error) {

@@ -1,12 +1,11 @@
 import { isUtf8 } from 'node:buffer';
 import type { IncomingHttpHeaders } from 'node:http';
 import { invalid, tooLarge } from '../../common/errors.ts';
+import { isEventType } from '../../common/event-types.ts';
 import { limits } from '../../common/limits.ts';
 import type { Settings } from '../../common/settings.ts';
 import { metadataBytes, type Append, type Metadata } from '../../log/commands.ts';
 import type { EventHeaders } from '../../log/frame.ts';
-
-const dottedWords = /^[^\s\p{Cc}.*>,]+(\.[^\s\p{Cc}.*>,]+)*$/u;
 
 /** What must hold for an append to be stored. */
 export function conditionsOf(headers: IncomingHttpHeaders, settings: Settings) {
@@ -56,7 +55,7 @@ export function checkMetadata(metadata: Metadata, settings: Settings, whose = "T
   if (type === undefined && !headers) return metadata;
   const bytesMax = settings['limits.event_metadata_bytes'];
   if (metadataBytes(metadata) > bytesMax) throw tooLarge(`${whose} type with its headers`, bytesMax);
-  if (type !== undefined && !dottedWords.test(type)) {
+  if (type !== undefined && !isEventType(type)) {
     throw invalid(
       `${whose} type must be dotted words such as order.paid, without spaces, commas, "*" or ">".`,
     );

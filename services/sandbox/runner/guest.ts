@@ -1,6 +1,7 @@
+import { matcherOf, type TypeMatcher } from '../../common/event-types.ts';
 import type { StoredRun } from '../../log/frame.ts';
 import { type CallName, GuestFailure } from '../failures.ts';
-import { clipReason, type OutputLine, type Progress } from '../protocol.ts';
+import { clipReason, type InstanceSpec, type OutputLine, type Progress } from '../protocol.ts';
 import { Budget } from './budget.ts';
 import { diagnose } from './diagnose.ts';
 import type { EventCursor } from './events.ts';
@@ -11,19 +12,22 @@ import { createImports } from './wasi.ts';
 
 /** One instance of a program, and where in the log it stands. */
 export class Guest {
-  private sequence = 0;
+  private sequence: number;
   private timestamp = 0;
   private busyMs = 0;
   private readonly world = new Surroundings();
   private readonly budget: Budget;
+  private readonly wants: TypeMatcher;
   /** Set by `start`, which is the first call on every guest. */
   private machine!: Machine;
   private lastCall: CallName = 'init';
   /** Stays true when a call throws or is stopped, which tells a guest's failure from any other error. */
   inCall = false;
 
-  constructor(memoryBytesMax: number) {
+  constructor({ memoryBytesMax, types, sequence = 0 }: InstanceSpec) {
     this.budget = new Budget(memoryBytesMax);
+    this.wants = matcherOf(types);
+    this.sequence = sequence;
   }
 
   get progress(): Progress {
@@ -67,7 +71,7 @@ export class Guest {
       do {
         const sequence = this.sequence + 1;
         if (!events.next(sequence)) return true;
-        if (events.applies) {
+        if (events.applies && this.wants(events.run.type)) {
           const { run } = events;
           this.begin('append', sequence, run.timestamp, run);
           this.machine.append(run.packedBodies, events.start, events.end);

@@ -25,7 +25,7 @@ export class Requests {
     } else if (request.op === 'close') {
       this.scheduler.remove(request.id);
     } else {
-      if (request.op === 'open') this.scheduler.add(request.id, new Guest(request.memoryBytesMax));
+      if (request.op === 'open') this.scheduler.add(request.id, new Guest(request));
       this.scheduler.enqueue(request.id, this.jobFor(request, payload));
     }
   }
