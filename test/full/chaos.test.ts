@@ -1,0 +1,8 @@
+import { expect, test } from 'vitest';
+import { runSeed } from '../chaos/run.ts';
+
+test('the promises hold on a cluster under a short run of faults', async () => {
+  const { counts } = await runSeed(1, 20);
+
+  expect(counts.faults).toBeGreaterThanOrEqual(4);
+});
