@@ -101,8 +101,24 @@ export async function persist<T>(step: () => Promise<T>, waitMs: number = limits
   }
 }
 
-export const storageFull = (cause: unknown) =>
-  unavailable('Storage cannot take writes, most likely because its disk is full. Try again later.', cause);
+export function storageFull(cause: unknown): ViewfoldError {
+  const message = 'Storage cannot take writes, most likely because its disk is full. Try again later.';
+  return new ViewfoldError('unavailable', message, { storage_full: true }, { cause });
+}
+
+/** Deleting starts with a write, and must still work when it is the way to make room. */
+export async function makingRoom(
+  write: () => Promise<void>,
+  freeStorage: () => Promise<void>,
+): Promise<void> {
+  try {
+    await write();
+  } catch (error) {
+    if (!(error instanceof ViewfoldError && error.details.storage_full)) throw error;
+    await freeStorage();
+    await write();
+  }
+}
 
 /** Creates a stream on disk that keeps everything, unless it exists. */
 export async function ensureStream(

@@ -5,7 +5,7 @@ import { onTestFinished } from 'vitest';
 /** Stands between a process and a server of the test, to stop that process at an exact step. */
 export async function startProxy(target: string) {
   const sockets = new Set<Socket>();
-  let trigger: { text: string; seen: () => void } | undefined;
+  let trigger: { texts: string[]; seen: () => void } | undefined;
   let held: (() => void)[] | undefined;
 
   const server = createServer((client) => {
@@ -14,7 +14,7 @@ export async function startProxy(target: string) {
     const pass = (action: () => void) => (held ? held.push(action) : action());
     upstream.pipe(client);
     client.on('data', (chunk) => {
-      if (trigger && chunk.includes(trigger.text)) {
+      if (trigger?.texts.some((text) => chunk.includes(text))) {
         trigger.seen();
         [trigger, held] = [undefined, []];
       }
@@ -29,8 +29,8 @@ export async function startProxy(target: string) {
   });
   return {
     url: target.replace(/:\d+(?=\/|$)/, `:${(server.address() as AddressInfo).port}`),
-    /** Holds back all that the process sends, from the next packet with `text` on. Resolves when that comes. */
-    holdFrom: (text: string) => new Promise<void>((seen) => (trigger = { text, seen })),
+    /** Holds back all that the process sends, from the next packet with one of the texts on. Resolves when that comes. */
+    holdFrom: (...texts: string[]) => new Promise<void>((seen) => (trigger = { texts, seen })),
     release() {
       for (const action of held ?? []) action();
       held = undefined;

@@ -1,5 +1,6 @@
 import type { Log, LogSettings } from '../../catalog/logs.ts';
 import { checkLogName } from '../../catalog/names.ts';
+import { makingRoom } from '../../common/nats.ts';
 import { assertReaches, type Caller } from '../auth/caller.ts';
 import type { Backend } from '../context.ts';
 import type { ViewLifecycle } from './views.ts';
@@ -42,9 +43,13 @@ export class LogLifecycle {
   /** Frees the name only after the tombstone, so that a stale cache can never append under that name. */
   async finishDeleting(log: Log): Promise<void> {
     const { catalog, directory, logs } = this.backend;
-    for (const view of await catalog.views.closeAllOf(log.id)) await this.views.finishDeleting(view);
+    const shut = async () => {
+      for (const view of await catalog.views.closeAllOf(log.id)) await this.views.finishDeleting(view);
+      if (log.state === 'closing') await logs.shut(log);
+    };
+    // A stream that is gone takes no appends either.
+    await makingRoom(shut, () => logs.remove(log));
     if (log.state === 'closing') {
-      await logs.shut(log);
       await catalog.logs.move(log.id, 'closing', 'removing');
       await directory.logChanged(log);
     }

@@ -3,6 +3,7 @@ import { checkViewName } from '../../catalog/names.ts';
 import type { View } from '../../catalog/views.ts';
 import { sha256Of } from '../../common/blobs.ts';
 import { storageQuotaUsed, ViewfoldError } from '../../common/errors.ts';
+import { makingRoom } from '../../common/nats.ts';
 import { Turns } from '../../common/turns.ts';
 import type { ViewSpec } from '../../views/record.ts';
 import type { Caller } from '../auth/caller.ts';
@@ -72,7 +73,10 @@ export class ViewLifecycle {
 
   async finishDeleting(view: View): Promise<void> {
     const { catalog, stores, usage } = this.backend;
-    await this.shut(view);
+    await makingRoom(
+      () => this.shut(view),
+      () => stores.snapshots.removeAll(view.versionId),
+    );
     await stores.snapshots.removeAll(view.versionId);
     await catalog.views.remove(view, () =>
       stores.components.remove({ tenantId: view.tenantId, sha256: view.component }),

@@ -86,12 +86,17 @@ test('unfinished uploads are bounded for each tenant, and give their room back',
     await newLog(await installation.newTenant()),
     await newLog(await installation.newTenant()),
   ];
-  const upload = stall(noisy.client, `POST ${noisy.path}/views/v`, `Content-Length: ${100 * MiB}\r\n\r\n`);
-  await new Promise((resolve) => upload.write(Buffer.alloc(100 * MiB - 1), resolve));
+  let upload;
+  const appendBesideUpload = async () => {
+    // An append that comes before the upload's last bytes gets the upload refused instead.
+    if (upload?.bytesRead !== 0) {
+      upload = stall(noisy.client, `POST ${noisy.path}/views/v`, `Content-Length: ${100 * MiB}\r\n\r\n`);
+      await new Promise((resolve) => upload.write(Buffer.alloc(100 * MiB - 1), resolve));
+    }
+    return outcome(noisy.append(Buffer.alloc(20_000)));
+  };
 
-  await expect
-    .poll(() => outcome(noisy.append(Buffer.alloc(20_000))), { interval: 500 })
-    .toMatchObject({ status: 429 });
+  await expect.poll(appendBesideUpload, { interval: 500 }).toMatchObject({ status: 429 });
   await ok(noisy.append('small'));
   await ok(calm.append(Buffer.alloc(MiB)));
   upload.destroy();

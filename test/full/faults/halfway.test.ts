@@ -22,7 +22,7 @@ async function crashAt(step: string, client: Client, send: (client: Client) => P
     VIEWFOLD_NATS_URL: proxies[0].url,
     VIEWFOLD_DATABASE_URL: proxies[1].url,
   });
-  const reached = Promise.race(proxies.map((proxy) => proxy.holdFrom(step)));
+  const reached = Promise.race(proxies.map((proxy) => proxy.holdFrom(...step.split(' or '))));
   const answer = send(client.at(gateway)).catch(() => undefined);
   await Promise.race([reached, answer]);
   await gateway.kill();
@@ -95,7 +95,7 @@ test.each(['deletedAtMs', 'STREAM.PURGE.VF_BLOBS'])(
   },
 );
 
-test.each(['deletedAtMs', '.frame _INBOX', 'STREAM.DELETE', 'delete from logs'])(
+test.each(['deletedAtMs', '.frame _INBOX or "forward"', 'STREAM.DELETE', 'delete from logs'])(
   'a log that is created again inherits nothing, after a crash at %s in its deletion',
   async (step) => {
     const { tenant, log, view } = await logWithSnapshot();
