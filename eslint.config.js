@@ -12,6 +12,7 @@ const mayImport = {
   embedded: ['common'],
   sandbox: ['common', 'log/frame.ts'],
   worker: ['common', 'log', 'views', 'sandbox'],
+  backup: ['common', 'log', 'catalog', 'views'],
   gateway: ['common', 'log', 'catalog', 'views'],
 };
 

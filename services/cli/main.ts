@@ -2,6 +2,7 @@
 import { Command } from 'commander';
 import { CommandError, ViewfoldError } from '../common/errors.ts';
 import { packageVersion } from '../common/paths.ts';
+import { backupCommands } from './commands/backup.ts';
 import { serverCommands } from './commands/servers.ts';
 import { viewCommands } from './commands/view.ts';
 
@@ -12,6 +13,7 @@ const program = new Command('viewfold')
 
 // Commands import their code when they run, so that none pays for the start of the others.
 serverCommands(program);
+backupCommands(program);
 viewCommands(program);
 
 try {

@@ -18,6 +18,8 @@ export interface Secrets {
   apiKey: string;
 }
 
+export const isDataFolder = (dir: string) => existsSync(join(dir, formatFile));
+
 /** Creates the folder, or checks that it is one of ours. A folder that is refused is left as it was. */
 export async function claimFolder(dir: string): Promise<void> {
   await mkdir(dirname(dir), { recursive: true });

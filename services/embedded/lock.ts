@@ -34,6 +34,14 @@ export async function lockFolder(dir: string): Promise<Service> {
   };
 }
 
+export async function isLocked(dir: string): Promise<boolean> {
+  const lock = join(dir, 'lock');
+  for (const name of (await readdir(lock).catch(ignoring('ENOENT'))) ?? []) {
+    if (await isRunning(await readJson<ProcessIdentity>(join(lock, name)))) return true;
+  }
+  return false;
+}
+
 async function clearDeadHolder(dir: string, lock: string): Promise<void> {
   for (const name of (await readdir(lock).catch(ignoring('ENOENT'))) ?? []) {
     const holder = await readJson<ProcessIdentity>(join(lock, name));

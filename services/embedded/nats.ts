@@ -18,6 +18,9 @@ export interface NatsOptions {
 
 const user = 'viewfold';
 
+export const natsUrl = (password: string, port: number) =>
+  `nats://${user}:${encodeURIComponent(password)}@${loopback}:${port}`;
+
 export async function startNats(options: NatsOptions): Promise<ServerProcess & { url: string }> {
   const dir = resolve(options.dir);
   const configPath = join(dir, 'nats.conf');
@@ -28,7 +31,7 @@ export async function startNats(options: NatsOptions): Promise<ServerProcess & {
       name: 'NATS',
       dir,
       ready: /Server is ready/,
-      url: (port) => `nats://${user}:${encodeURIComponent(options.password)}@${loopback}:${port}`,
+      url: (port) => natsUrl(options.password, port),
       async prepare(port) {
         await writeFile(configPath, configuration({ ...options, dir, port }), { mode: 0o600 });
         return { binary: resolve(options.binary), args: ['--config', configPath] };

@@ -25,6 +25,9 @@ interface Installation {
 
 const user = 'viewfold';
 
+export const postgresUrl = (password: string, port: number) =>
+  `postgres://${user}:${encodeURIComponent(password)}@${loopback}:${port}/postgres`;
+
 const settings = [
   `listen_addresses=${loopback}`,
   'unix_socket_directories=',
@@ -55,8 +58,7 @@ export async function startPostgres(options: PostgresOptions): Promise<ServerPro
       ready: /database system is ready to accept connections/,
       // Backends of a killed server take a moment to notice. This check keeps a new one off their data.
       transient: /pre-existing shared memory block/,
-      url: (port) =>
-        `postgres://${user}:${encodeURIComponent(options.password)}@${loopback}:${port}/postgres`,
+      url: (port) => postgresUrl(options.password, port),
       async prepare(port) {
         // Its writer is known to be gone, but Postgres would take any process with that pid for it.
         await rm(join(data, 'postmaster.pid'), { force: true });

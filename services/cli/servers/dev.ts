@@ -3,14 +3,16 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { resolve } from 'node:path';
 import { openCatalog } from '../../catalog/catalog.ts';
-import { migrate } from '../../catalog/migrate.ts';
+import { migrate, restoreUnfinished } from '../../catalog/migrate.ts';
 import { listen } from '../../common/listen.ts';
 import type { Logger } from '../../common/logger.ts';
 import { variableOf, type Settings } from '../../common/settings.ts';
 import { startEmbedded } from '../../embedded/embedded.ts';
+import { isMarked } from '../../embedded/restore-mark.ts';
 import { startGateway } from '../../gateway/gateway.ts';
 import { startWorker } from '../../worker/worker.ts';
 import { describeDemo, runDemo } from './demo.ts';
+import { ownServers } from './own-servers.ts';
 import { configure, monitored, runUntilStopped, type ServerOptions } from './running.ts';
 
 export interface DevOptions extends ServerOptions {
@@ -18,24 +20,13 @@ export interface DevOptions extends ServerOptions {
   demo?: boolean;
 }
 
-/** Settings for other servers do not apply to the embedded ones. */
-const ownServers = {
-  'nats.replicas': 1,
-  'nats.user': undefined,
-  'nats.password': undefined,
-  'nats.creds_file': undefined,
-  'nats.ca_file': undefined,
-  'nats.cert_file': undefined,
-  'nats.key_file': undefined,
-  'database.password': undefined,
-};
-
 const progress = (line: string) => console.error(line);
 
 export function runDev(options: DevOptions): Promise<void> {
   const { settings: given, logger } = configure(options, 'warn');
   return runUntilStopped(async (scope, signal) => {
     await assertFree(given);
+    if (isMarked(given.data_dir)) throw restoreUnfinished();
     progress(`Starting NATS and Postgres in ${resolve(given.data_dir)}`);
     const embedded = scope.add(
       await startEmbedded({ dataDir: given.data_dir, natsBinary: given['nats.binary'], progress, signal }),
@@ -81,14 +72,26 @@ async function assertFree({ host, port }: Settings): Promise<void> {
   await once(probe.close(), 'close');
 }
 
-/** The tenant's id follows from the data folder's key, so every start arrives at the same one. */
+/**
+ * The tenant's id follows from the data folder's key, so every start arrives at the same one. A restored
+ * catalog has the tenant of another folder, which only that id's UUID version 8 tells from the others.
+ */
 async function ensureTenant(settings: Settings, logger: Logger, apiKey: string): Promise<void> {
   const id = hash('sha256', `tenant ${apiKey}`).replace(
     /^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/,
     '$1-$2-8$3-8$4-$5',
   );
   const catalog = await openCatalog(settings, logger);
-  await catalog.createTenant(id, 'dev', {}, apiKey).finally(() => catalog.stop());
+  try {
+    const [known] = await catalog.database.rows<{ id: string }>(
+      `select id from tenants where substr(id::text, 15, 1) = '8' and not deleting
+       order by id = $1 desc, created_at limit 1`,
+      id,
+    );
+    await catalog.createTenant(known?.id ?? id, 'dev', {}, apiKey);
+  } finally {
+    await catalog.stop();
+  }
 }
 
 function welcome(ready: { url: string; api_key: string; admin_key: string }, demo = ''): string {
