@@ -51,9 +51,16 @@ export class Bucket<T> implements Service {
     this.listeners.push(listener);
   }
 
-  /** One attempt to write, whatever is there. */
-  async put(key: string, value: T): Promise<void> {
-    this.remember(key, { value, revision: await this.kv.put(key, JSON.stringify(value)) });
+  /** Whether the local copy holds every write up to this one. */
+  hasReached(revision: number): boolean {
+    return this.revision >= revision;
+  }
+
+  /** One attempt to write, whatever is there. Returns the write's revision. */
+  async put(key: string, value: T): Promise<number> {
+    const revision = await this.kv.put(key, JSON.stringify(value));
+    this.remember(key, { value, revision });
+    return revision;
   }
 
   /** Asks the stream's leader rather than the local copy. */

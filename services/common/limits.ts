@@ -28,6 +28,8 @@ export const limits = {
   /** How long a request waits out a NATS restart or a change of stream leader. */
   storageWaitMs: 15_000,
   natsRequestMs: 2_000,
+  /** A server that reaches no JetStream leader for about as long as an election can take is left for another. */
+  natsLeaderlessMsMax: 8_000,
   clockSkewMsMax: 5_000,
   /** A gateway that has said nothing for this long loses the logs that others forward to it. */
   writerSilenceMs: 600,
@@ -53,4 +55,8 @@ assert(limits.frameBytesMax + MiB < limits.natsPayloadBytes);
 // Two late heartbeats must not cost a healthy worker its views.
 assert(limits.leaseMs > 3 * limits.heartbeatMs + limits.pollMs);
 // A revoked key stops working within 2 s.
-assert(limits.revocationLagMsMax < 2_000 && limits.revocationLagMsMax > 3 * limits.pollMs);
+assert(
+  limits.revocationLagMsMax < 2_000 && limits.revocationLagMsMax > 3 * limits.heartbeatMs + limits.pollMs,
+);
+// A request outlasts the move away from a server that is cut off.
+assert(limits.natsLeaderlessMsMax + 3 * limits.natsRequestMs < limits.storageWaitMs);

@@ -8,6 +8,7 @@ import {
 import { connect, type NatsConnection } from '@nats-io/transport-node';
 import { CommandError, messageOf, unavailable, ViewfoldError } from './errors.ts';
 import { FormatError } from './binary.ts';
+import { leaveCutOffServers } from './cut-off.ts';
 import { limits } from './limits.ts';
 import type { Logger } from './logger.ts';
 import { metrics } from './metrics.ts';
@@ -56,11 +57,13 @@ export async function connectNats(settings: Settings, logger: Logger): Promise<N
     replicas: settings['nats.replicas'],
     reconnects: 0,
     connected: true,
-    async stop() {
+    async stop(): Promise<void> {
       await within(200, connection.flush()).catch(() => {});
-      await connection.close();
+      // Closing ends the request that the watch may be waiting for.
+      await Promise.all([watch.stop(), connection.close()]);
     },
   };
+  const watch: Service = leaveCutOffServers(nats, logger);
   metrics.natsConnected.set(1);
   void (async () => {
     for await (const { type } of connection.status()) {

@@ -42,9 +42,9 @@ export class Election implements Service {
     ];
   }
 
-  beat(): Promise<void> {
+  async beat(): Promise<void> {
     const heartbeat = { nodeId: this.self.nodeId, draining: this.draining };
-    return this.context.stores.roster.heartbeats.put(this.self.worker, heartbeat);
+    await this.context.stores.roster.heartbeats.put(this.self.worker, heartbeat);
   }
 
   /** The view's leader here, judged by a record at least as new as the sender's. */

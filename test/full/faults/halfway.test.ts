@@ -111,7 +111,7 @@ test.each(['deletedAtMs', '.frame _INBOX or "forward"', 'STREAM.DELETE', 'delete
 
 test('deleting a tenant is finished after a crash at its start', async () => {
   const { tenant, log } = await logWithSnapshot();
-  await crashAt('$KV.VF_REVOKED.', installation.admin, (admin) =>
+  await crashAt(`$KV.VF_REVOKED.${tenant.id}`, installation.admin, (admin) =>
     admin.delete(`/admin/tenants/${tenant.id}`),
   );
 
