@@ -1,6 +1,6 @@
 /** What a run amounted to. */
 import { ofType, outcomeOf, type History } from './history.ts';
-import type { Fault } from './schedule.ts';
+import { faultKinds, type Fault } from './schedule.ts';
 
 export type Figures = ReturnType<typeof figuresOf>;
 
@@ -18,23 +18,24 @@ export function figuresOf({
   const counts: Record<string, number> = {
     operations: operations.length,
     'appends acknowledged': succeeded('append'),
-    'as duplicates': appends.filter(({ reply }) => reply.duplicate).length,
-    mismatches: appends.filter(({ reply }) => reply.code === 'sequence_mismatch').length,
-    'other refusals': appends.filter(({ reply }) => outcomeOf(reply) === 'refused' && reply.status !== 409)
-      .length,
+    'appends acknowledged as duplicates': appends.filter(({ reply }) => reply.duplicate).length,
+    'appends refused as mismatches': appends.filter(({ reply }) => reply.code === 'sequence_mismatch').length,
+    'appends refused otherwise': appends.filter(
+      ({ reply }) => outcomeOf(reply) === 'refused' && reply.status !== 409,
+    ).length,
     'unknown outcomes': unknown.length,
-    'unknown, without a key and stored': unknown.filter(
+    'unknown outcomes without a key, found stored': unknown.filter(
       ({ request }) => !request.key && stored.has(request.bodies[0]!),
     ).length,
-    events: stored.size,
+    'events stored': stored.size,
     queries: ofType(operations, 'query').length,
     'queries answered': succeeded('query'),
     'pages read': succeeded('read'),
     faults: faults.length,
   };
-  for (const { action, node } of faults) {
-    const name = `${node.replace(/-\d+$/, '')} ${action}`;
-    counts[name] = (counts[name] ?? 0) + 1;
+  for (const { role, action } of faultKinds) {
+    const ofKind = faults.filter((fault) => fault.action === action && fault.node.startsWith(role));
+    counts[`faults: ${role} ${action}`] = ofKind.length;
   }
   return { counts, recoveryMs };
 }
@@ -44,16 +45,23 @@ export function describeRun({ counts, recoveryMs }: Figures): string {
   return `${main.map((name) => `${counts[name]} ${name}`).join(', ')}; in service ${inSeconds(recoveryMs)} after healing`;
 }
 
-export function describeTotals(runs: Figures[]): string {
+/** A Markdown table. */
+export function describeTotals(runs: Figures[], seedCount: number): string {
   const totals = new Map<string, number>();
   for (const [name, count] of runs.flatMap(({ counts }) => Object.entries(counts))) {
     totals.set(name, (totals.get(name) ?? 0) + count);
   }
   const recoveries = runs.map(({ recoveryMs }) => recoveryMs).sort((a, b) => a - b);
+  const rows = [
+    ['seeds passed', `${runs.length} of ${seedCount}`],
+    ...[...totals].map(([name, count]) => [name, count.toLocaleString('en')]),
+    ['in service after healing, median', inSeconds(recoveries[recoveries.length >> 1]!)],
+    ['in service after healing, slowest', inSeconds(recoveries.at(-1)!)],
+  ];
   return [
-    `Over the ${runs.length} seeds that passed:`,
-    ...[...totals].map(([name, count]) => `${count.toLocaleString('en').padStart(9)}  ${name}`),
-    `In service after healing: median ${inSeconds(recoveries[recoveries.length >> 1]!)}, slowest ${inSeconds(recoveries.at(-1)!)}`,
+    '| Over the seeds that passed | Total |',
+    '| --- | ---: |',
+    ...rows.map((row) => `| ${row.join(' | ')} |`),
   ].join('\n');
 }
 

@@ -13,7 +13,7 @@ export interface Fault {
   routesOnly?: boolean;
 }
 
-const kinds = [
+export const faultKinds = [
   ...(['nats', 'gateway', 'worker'] as const).flatMap((role) =>
     (['kill', 'pause', 'cut'] as const).map((action) => ({ role, action })),
   ),
@@ -25,9 +25,9 @@ export function scheduleOf(seed: number, seconds: number): Fault[] {
   const random = new Random(`schedule ${seed}`);
   const endMs = seconds * 1000;
   const faults: Fault[] = [];
-  let deck: typeof kinds = [];
+  let deck: typeof faultKinds = [];
   for (let atMs = 2_000; atMs < endMs - 1_000; atMs += random.between(1_500, 5_500)) {
-    if (deck.length === 0) deck = random.shuffled(kinds);
+    if (deck.length === 0) deck = random.shuffled(faultKinds);
     const { role, action } = deck.at(-1)!;
     const busy = faults.filter((fault) => fault.atMs + fault.forMs >= atMs).map(({ node }) => node);
     const free = nodeNames[role].filter((node) => !busy.includes(node));

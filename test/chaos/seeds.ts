@@ -22,5 +22,5 @@ test.concurrent.for(inject('seeds'))('seed %i', async (seed) => {
 });
 
 afterAll(() => {
-  if (passed.length > 0) console.log(describeTotals(passed));
+  if (passed.length > 0) console.log(`\n${describeTotals(passed, inject('seeds').length)}\n`);
 });
