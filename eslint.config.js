@@ -13,6 +13,7 @@ const mayImport = {
   sandbox: ['common', 'log/frame.ts'],
   audit: ['sandbox', 'views/verdict.ts'],
   worker: ['common', 'log', 'views', 'sandbox', 'audit'],
+  backup: ['common', 'log', 'catalog', 'views'],
   gateway: ['common', 'log', 'catalog', 'views'],
 };
 

@@ -7,6 +7,7 @@ import { LogRows } from './logs.ts';
 import { assertMigrated } from './migrate.ts';
 import { SigningKeys } from './signing-keys.ts';
 import { Tenants, type Quotas } from './tenants.ts';
+import { VersionRows } from './versions.ts';
 import { ViewRows } from './views.ts';
 
 export type Catalog = Awaited<ReturnType<typeof openCatalog>>;
@@ -24,6 +25,7 @@ export function openCatalog(settings: Settings, logger: Logger) {
       signingKeys: new SigningKeys(database),
       logs: new LogRows(database, tenants, settings['nats.duplicate_window_secs']),
       views: new ViewRows(database, tenants),
+      versions: new VersionRows(database),
 
       /** A tenant with an owner's key. Whichever of the two exists already is left as it is. */
       createTenant: (id: string, name: string, quotas: Partial<Quotas>, secret: string) =>

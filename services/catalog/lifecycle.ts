@@ -4,11 +4,11 @@ import { isUniqueViolation, type Database } from './database.ts';
 /** `migrations/001.do.catalog.sql` says what each state means. */
 export type State = 'creating' | 'active' | 'closing' | 'removing';
 
-/** Moves the rows of logs or views through their states, forward only. */
+/** Moves the rows of logs, views or versions through their states, forward only. */
 export class Lifecycle {
   constructor(
     protected readonly database: Database,
-    private readonly kind: 'log' | 'view',
+    private readonly kind: 'log' | 'view' | 'view_version',
   ) {}
 
   /** Gives a new row its name. */

@@ -6,6 +6,7 @@ import { listByName, type ListQuery } from './listing.ts';
 import type { Log } from './logs.ts';
 import { isViewName } from './names.ts';
 import type { Tenants } from './tenants.ts';
+import type { NewComponent } from './versions.ts';
 
 export interface View {
   id: string;
@@ -16,13 +17,28 @@ export interface View {
   version: number;
   /** What workers know the current version by. */
   versionId: string;
-  component: string;
+  pending: NumberedVersion | null;
+  previous: NumberedVersion | null;
+  /** Goes up with each change of these roles. */
+  turn: number;
+  /** Whether the owner records know of the last change. */
+  told: boolean;
   createdAt: Date;
 }
 
-const select = `select views.id, tenant_id as "tenantId", log_id as "logId", name, state, views.version,
-    current.id as "versionId", component_sha256 as component, created_at as "createdAt"
-  from views join view_versions as current on view_id = views.id and current.version = views.version`;
+interface NumberedVersion {
+  id: string;
+  version: number;
+}
+
+const versionIn = (column: string, fields: string) =>
+  `(select ${fields} from view_versions where view_id = views.id and version = views.${column})`;
+const numbered = "json_build_object('id', id, 'version', version)";
+
+const select = `select id, tenant_id as "tenantId", log_id as "logId", name, state, version, turn,
+    told_turn = turn as told, created_at as "createdAt", ${versionIn('version', 'id')} as "versionId",
+    ${versionIn('pending_version', numbered)} as pending, ${versionIn('previous_version', numbered)} as previous
+  from views`;
 
 export class ViewRows extends Lifecycle {
   constructor(
@@ -33,7 +49,7 @@ export class ViewRows extends Lifecycle {
   }
 
   /** Records the intent to deploy a view, and counts it against the quota. */
-  reserve(log: Log, name: string, component: { sha256: string; bytes: number }): Promise<View> {
+  reserve(log: Log, name: string, component: NewComponent): Promise<View> {
     const id = randomUUID();
     return this.database.transaction(async (transaction) => {
       await this.tenants.admit(transaction, log.tenantId, 'views');
@@ -77,15 +93,13 @@ export class ViewRows extends Lifecycle {
     return this.database.rows<View>(`${select} where state in ('closing', 'removing') limit 1000`);
   }
 
-  /** Removes the row, and calls `removeComponent` first if no other view of the tenant uses its component. */
-  remove(view: View, removeComponent: () => Promise<void>): Promise<void> {
-    return this.database.transaction(async (transaction) => {
-      // `reserve` takes the same lock, so no deploy can come to rely on the component meanwhile.
-      await transaction.rows('select from tenants where id = $1 for no key update', view.tenantId);
-      await transaction.rows('delete from views where id = $1', view.id);
-      const sql = `select from view_versions join views on views.id = view_id
-                   where tenant_id = $1 and component_sha256 = $2 limit 1`;
-      if ((await transaction.rows(sql, view.tenantId, view.component)).length === 0) await removeComponent();
-    });
+  /** The views with a version that waits to take over, or with roles that the owner records have yet to learn. */
+  changing(): Promise<View[]> {
+    const sql = `${select} where state = 'active' and (pending_version is not null or told_turn < turn)`;
+    return this.database.rows<View>(sql);
+  }
+
+  async remove(id: string): Promise<void> {
+    await this.database.rows('delete from views where id = $1', id);
   }
 }

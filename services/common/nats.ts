@@ -8,6 +8,7 @@ import {
 import { connect, type NatsConnection } from '@nats-io/transport-node';
 import { CommandError, messageOf, unavailable, ViewfoldError } from './errors.ts';
 import { FormatError } from './binary.ts';
+import { leaveCutOffServers } from './cut-off.ts';
 import { limits } from './limits.ts';
 import type { Logger } from './logger.ts';
 import { metrics } from './metrics.ts';
@@ -56,11 +57,13 @@ export async function connectNats(settings: Settings, logger: Logger): Promise<N
     replicas: settings['nats.replicas'],
     reconnects: 0,
     connected: true,
-    async stop() {
+    async stop(): Promise<void> {
       await within(200, connection.flush()).catch(() => {});
-      await connection.close();
+      // Closing ends the request that the watch may be waiting for.
+      await Promise.all([watch.stop(), connection.close()]);
     },
   };
+  const watch: Service = leaveCutOffServers(nats, logger);
   metrics.natsConnected.set(1);
   void (async () => {
     for await (const { type } of connection.status()) {
@@ -101,8 +104,24 @@ export async function persist<T>(step: () => Promise<T>, waitMs: number = limits
   }
 }
 
-export const storageFull = (cause: unknown) =>
-  unavailable('Storage cannot take writes, most likely because its disk is full. Try again later.', cause);
+export function storageFull(cause: unknown): ViewfoldError {
+  const message = 'Storage cannot take writes, most likely because its disk is full. Try again later.';
+  return new ViewfoldError('unavailable', message, { storage_full: true }, { cause });
+}
+
+/** Deleting starts with a write, and must still work when it is the way to make room. */
+export async function makingRoom(
+  write: () => Promise<void>,
+  freeStorage: () => Promise<void>,
+): Promise<void> {
+  try {
+    await write();
+  } catch (error) {
+    if (!(error instanceof ViewfoldError && error.details.storage_full)) throw error;
+    await freeStorage();
+    await write();
+  }
+}
 
 /** Creates a stream on disk that keeps everything, unless it exists. */
 export async function ensureStream(

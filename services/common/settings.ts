@@ -77,6 +77,7 @@ const definitions = {
   'limits.client_silence_ms': integer(30_000, 100),
   'limits.connections': integer(20_000, 1),
   'limits.waiting_queries_per_tenant': integer(10_000, 1),
+  'limits.streams_per_tenant': integer(10_000, 1),
 
   'quotas.max_logs': integer(10_000, 0),
   'quotas.max_views': integer(1_000, 0),

@@ -10,6 +10,7 @@ import type { Authenticator } from './auth/authenticator.ts';
 import type { Revocations } from './auth/revocations.ts';
 import type { Tokens } from './auth/tokens.ts';
 import type { Directory } from './directory.ts';
+import type { Streams } from './http/streams.ts';
 import type { Transfers } from './http/transfers.ts';
 import type { Lifecycles } from './lifecycle/lifecycles.ts';
 import type { Notices } from './notices.ts';
@@ -38,5 +39,6 @@ export interface GatewayContext extends Backend {
   authenticator: Authenticator;
   rateLimiter: RateLimiter;
   transfers: Transfers;
+  streams: Streams;
   lifecycles: Lifecycles;
 }

@@ -79,18 +79,21 @@ export class Directory {
   ): Promise<T> {
     const cachedLog = this.logs.peek(logKey(caller, names.log));
     const cached = cachedLog && this.views.peek(cachedLog.id + names.view);
-    const [view, log] = cached
+    let [view, log] = cached
       ? [cached, this.reached(caller, names.log, cachedLog)]
       : await this.currentView(caller, names);
-    try {
-      return await work(view, log);
-    } catch (error) {
-      if (!hasCode(error, 'log_not_found', 'view_not_found')) throw error;
-      this.logs.forget(logKey(caller, names.log));
-      this.views.forget(log.id + names.view);
-      const current = await this.currentView(caller, names);
-      if (current[0].versionId === view.versionId) throw missingFromStorage('view', error);
-      return work(...current);
+    for (;;) {
+      try {
+        return await work(view, log);
+      } catch (error) {
+        if (!hasCode(error, 'log_not_found', 'view_not_found')) throw error;
+        const tried = view;
+        this.logs.forget(logKey(caller, names.log));
+        this.views.forget(log.id + names.view);
+        [view, log] = await this.currentView(caller, names);
+        if (view.versionId === tried.versionId && view.turn === tried.turn)
+          throw missingFromStorage('view', error);
+      }
     }
   }
 
@@ -110,7 +113,7 @@ export class Directory {
     return this.changed('logs', tenantId + id, tenantId + name);
   }
 
-  viewChanged({ logId, name }: View): Promise<void> {
+  viewChanged({ logId, name }: Pick<View, 'logId' | 'name'>): Promise<void> {
     return this.changed('views', logId + name);
   }
 

@@ -18,11 +18,13 @@ import { Directory } from './directory.ts';
 import { guardRoutes } from './http/access.ts';
 import { describeRoutes } from './http/openapi.ts';
 import { createServer, drain } from './http/server.ts';
+import { Streams } from './http/streams.ts';
 import { Transfers } from './http/transfers.ts';
 import { Lifecycles } from './lifecycle/lifecycles.ts';
 import { Notices } from './notices.ts';
 import { RateLimiter } from './rate-limiter.ts';
 import { appendRoutes } from './routes/appends.ts';
+import { auditRoutes } from './routes/audits.ts';
 import { eventRoutes } from './routes/events.ts';
 import { healthRoutes } from './routes/health.ts';
 import { keyRoutes } from './routes/keys.ts';
@@ -41,6 +43,7 @@ const routes = [
   viewRoutes,
   queryRoutes,
   viewControlRoutes,
+  auditRoutes,
   tokenRoutes,
   keyRoutes,
   tenantRoutes,
@@ -51,17 +54,21 @@ export function startGateway(settings: Settings, logger: Logger) {
   return Scope.open(async (scope) => {
     const backend = await openBackend(scope, settings, logger);
     const tokens = scope.add(await Tokens.open(backend));
+    const authenticator = new Authenticator(backend, tokens);
+    const transfers = new Transfers(settings);
     const context: GatewayContext = {
       ...backend,
       tracer: scope.add(await startTracer(settings, 'gateway')),
       tokens,
-      authenticator: new Authenticator(backend, tokens),
+      authenticator,
       rateLimiter: scope.add(new RateLimiter(backend.notices, logger)),
-      transfers: new Transfers(settings),
+      transfers,
+      streams: scope.add(new Streams(backend, authenticator, transfers)),
       lifecycles: scope.add(new Lifecycles(backend)),
     };
     const app = createServer(context);
-    scope.add({ stop: () => drain(app) });
+    // Streams never end by themselves, so the drain must not wait for them.
+    scope.add({ stop: () => context.streams.stop().then(() => drain(app)) });
     await describeRoutes(app);
     await app.register((api, _options, done) => {
       guardRoutes(api, context);

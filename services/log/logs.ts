@@ -14,7 +14,7 @@ import { StorageClock } from './clock.ts';
 import { frameBytesOf, type Append, type Command, type Receipt } from './commands.ts';
 import { checkpointOf } from './dedup-window.ts';
 import { serveForwarded, type LogRef } from './forwarding.ts';
-import { readPage, type Page, type Range } from './reader.ts';
+import { firstSince, readPage, type Page, type Range } from './reader.ts';
 import { Sequencer, type WriterContext } from './sequencer.ts';
 import { logGone, LogStream, type Tip } from './stream.ts';
 import { Writer } from './writer.ts';
@@ -66,6 +66,11 @@ export class Logs implements Service {
 
   async read(log: LogAddress, range: Range): Promise<Page> {
     return readPage(this.streamOf(log), await this.tip(log), range);
+  }
+
+  /** The first sequence from `timeMs` on, which is the next one if no event is that young. */
+  async firstSince(log: LogAddress, timeMs: number): Promise<number> {
+    return firstSince(this.streamOf(log), await this.tip(log), timeMs);
   }
 
   /** Ends the log with a tombstone, after which no gateway can append to it. */

@@ -1,7 +1,7 @@
 import { ViewfoldError } from '../common/errors.ts';
 import { metadataBytes } from './commands.ts';
 import { decodeFrame, eventsOf, type StoredEvent } from './frame.ts';
-import { assertFollows, framesPerRead, scan, seekSequence } from './scan.ts';
+import { assertFollows, framesPerRead, scan, seekSequence, seekTimestamp } from './scan.ts';
 import type { LogStream, Tip } from './stream.ts';
 
 export interface Range {
@@ -53,4 +53,11 @@ async function* eventsBetween(stream: LogStream, tip: Tip, from: number, last: n
       }
     }
   }
+}
+
+export async function firstSince(stream: LogStream, tip: Tip, timeMs: number): Promise<number> {
+  const position = await seekTimestamp(stream, tip, timeMs);
+  if (position > tip.position) return tip.head.nextSequence;
+  const { runs, startSequence } = decodeFrame((await stream.frameFrom(position)).bytes);
+  return runs.find((run) => run.timestamp >= timeMs)?.firstSequence ?? startSequence;
 }

@@ -33,6 +33,11 @@ export function seekSequence(stream: LogStream, tip: Tip, sequence: number): Pro
   return seek(stream, tip, (head) => head.nextSequence, sequence, holds);
 }
 
+/** Where to read from to get the first event of `timeMs` or later. */
+export function seekTimestamp(stream: LogStream, tip: Tip, timeMs: number): Promise<number> {
+  return seek(stream, tip, (head) => head.lastTimestamp, Math.max(0, timeMs - 1));
+}
+
 /** Where to read from to get the frames written after `timeMs`. */
 export function seekWrittenAfter(stream: LogStream, tip: Tip, timeMs: number): Promise<number> {
   return seek(stream, tip, (head) => head.writtenAtMs, timeMs);

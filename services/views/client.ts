@@ -7,6 +7,8 @@ import { backoffMs, sleep } from '../common/waiting.ts';
 import * as messages from './messages.ts';
 import {
   newRecord,
+  savedSequenceOf,
+  snapshotsOf,
   whyUnreachable,
   withControl,
   type Control,
@@ -65,12 +67,12 @@ export class ViewClient {
   async query(versionId: string, input: Uint8Array, options: messages.QueryOptions, deadlineMs: number) {
     const reply = await this.ask(versionId, messages.queryMethod, deadlineMs, (record) => {
       // Our copy of the record may be from before a resume, so the leader has the last word.
-      const refusal = !record.owner && whyUnreachable(record, options.after ?? 0);
+      const refusal = !record.owner && whyUnreachable(record, options.at ?? options.after ?? 0);
       if (refusal) throw refusal;
       return { fields: { ...options, waitMs: Math.max(0, deadlineMs - performance.now()) }, payload: input };
     });
     if (reply) return { sequence: reply.fields.sequence, output: reply.payload };
-    const processed = this.stores.records.entries.get(versionId)?.value.snapshots[0]?.sequence ?? 0;
+    const processed = savedSequenceOf(await this.recordOf(versionId));
     throw messages.viewBehind('No worker took the view in time. Try again, or raise timeout_ms.', processed);
   }
 
@@ -82,14 +84,24 @@ export class ViewClient {
     );
     // The leader may have recorded a failure or a snapshot while we waited for it.
     await this.reread(versionId);
-    return { record: (await this.entryOf(versionId)).value, progress: reply?.fields };
+    return { record: await this.recordOf(versionId), progress: reply?.fields };
   }
 
-  async output(versionId: string): Promise<messages.OutputLine[]> {
-    const deadlineMs = performance.now() + limits.queryWaitMsDefault;
-    const reply = await this.ask(versionId, messages.outputMethod, deadlineMs, () => withoutPayload({}));
-    if (!reply) throw unavailable('The view has no leader at the moment. Try again.');
-    return reply.fields;
+  async recordOf(versionId: string): Promise<ViewRecord> {
+    return (await this.entryOf(versionId)).value;
+  }
+
+  output(versionId: string): Promise<messages.OutputLine[]> {
+    return this.insist(versionId, messages.outputMethod, () => ({}));
+  }
+
+  audit(versionId: string, options: messages.AuditOptions, deadlineMs: number) {
+    const fields = () => ({ ...options, waitMs: Math.max(0, deadlineMs - performance.now()) });
+    return this.insist(versionId, messages.auditMethod, fields);
+  }
+
+  bequeath(versionId: string, { id, component }: { id: string; component: string }) {
+    return this.insist(versionId, messages.bequeathMethod, () => ({ heir: { id, component } }));
   }
 
   async control(versionId: string, control: Control): Promise<void> {
@@ -122,8 +134,8 @@ export class ViewClient {
   snapshotBytes(tenantId: string): number {
     let bytes = 0;
     for (const { value } of this.stores.records.entries.values()) {
-      if (value.spec.log.tenantId === tenantId)
-        for (const snapshot of value.snapshots) bytes += snapshot.bytes;
+      if (value.spec.log.tenantId !== tenantId || value.deletedAtMs) continue;
+      for (const snapshot of snapshotsOf(value)) bytes += snapshot.bytes;
     }
     return bytes;
   }
@@ -134,6 +146,17 @@ export class ViewClient {
     if (!value?.owner) return;
     const notice = withoutPayload({ versionId, revision });
     await this.channel.call(value.owner.worker, messages.noticeMethod, notice, silenceMs).catch(() => {});
+  }
+
+  private async insist<Request, Reply>(
+    versionId: string,
+    method: messages.LeaderMethod<Request, Reply>,
+    fields: () => Request,
+  ) {
+    const deadlineMs = performance.now() + limits.queryWaitMsDefault;
+    const reply = await this.ask(versionId, method, deadlineMs, () => withoutPayload(fields()));
+    if (!reply) throw unavailable('The view has no leader at the moment. Try again.');
+    return reply.fields;
   }
 
   /** Asks the leader, and whoever follows it, until the deadline. Undefined if none answered. */

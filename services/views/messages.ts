@@ -1,6 +1,7 @@
 import type { Method } from '../common/channel.ts';
 import { ViewfoldError } from '../common/errors.ts';
-import type { ViewSpec } from './record.ts';
+import type { SnapshotPointer, ViewSpec } from './record.ts';
+import type { Verdict } from './verdict.ts';
 
 export interface Addressed {
   versionId: string;
@@ -26,13 +27,31 @@ export interface OutputLine {
 }
 
 export interface QueryOptions {
-  after: number | undefined;
+  after?: number | undefined;
+  at?: number | undefined;
+  /** `after` is not known to exist yet, so a long wait is no sign of a missed frame. */
+  patient?: boolean | undefined;
   traceparent?: string | undefined;
 }
 
 /** The payloads are the query's input and output. */
 export const queryMethod: LeaderMethod<QueryOptions & { waitMs: number }, { sequence: number }> = {
   name: 'query',
+};
+
+export interface AuditOptions {
+  /** What the live view must have reached. */
+  after: number;
+  until: number | undefined;
+  /** In base64. */
+  queries: string[] | undefined;
+}
+
+export const auditMethod: LeaderMethod<AuditOptions & { waitMs: number }, Verdict> = { name: 'audit' };
+
+/** Stores the view's present state as the origin of another version. */
+export const bequeathMethod: LeaderMethod<{ heir: { id: string; component: string } }, SnapshotPointer> = {
+  name: 'bequeath',
 };
 
 export const progressMethod: LeaderMethod<{ lastSequence: number }, Progress> = { name: 'progress' };
@@ -42,7 +61,7 @@ export const outputMethod: LeaderMethod<object, OutputLine[]> = { name: 'output'
 /** Answers once the leader has acted on the record's revision. */
 export const noticeMethod: LeaderMethod<object, true> = { name: 'notice' };
 
-/** Loads a component and calls `init`, or says why not. */
+/** Loads a component and calls `init` and, with an origin, `restore`; or says why not. */
 export const checkMethod: Method<ViewSpec, null> = { name: 'check' };
 
 export function viewBehind(message: string, processedSequence: number): ViewfoldError {

@@ -9,6 +9,10 @@ export interface ViewSpec {
   component: string;
   memoryBytesMax: number;
   onError: 'halt' | 'skip';
+  /** Type filters. Events that match none are passed over. */
+  types?: string[] | undefined;
+  /** Where it starts, unless at 0. The snapshot is another version's state, and is kept for good. */
+  origin?: { sequence: number; snapshot?: SnapshotPointer | undefined } | undefined;
 }
 
 export interface SnapshotPointer {
@@ -45,6 +49,10 @@ export interface ViewRecord {
   /** The leader fills in `at`, so that the view stands at the same sequence after a move. */
   paused?: { at?: number } | undefined;
   rebuilds: number;
+  /** Another version answers now. This one is kept for a rollback, and does no work. */
+  retired?: boolean;
+  /** The view's turn when `retired` was last set, so that a late gateway cannot undo a newer change. */
+  turn?: number;
   deletedAtMs?: number;
 }
 
@@ -66,7 +74,10 @@ export function withSkip(record: ViewRecord, sequence: number): ViewRecord {
   return { ...record, snapshots, skips: [...record.skips, sequence], failure: undefined };
 }
 
-export type Control = { kind: 'pause' | 'resume' | 'rebuild' } | { kind: 'skip'; sequence: number };
+export type Control =
+  | { kind: 'pause' | 'resume' | 'rebuild' }
+  | { kind: 'skip'; sequence: number }
+  | { kind: 'serve' | 'retire'; turn: number };
 
 /** The record after a tenant's request, or undefined when that changes nothing. */
 export function withControl(record: ViewRecord, control: Control): ViewRecord | undefined {
@@ -83,6 +94,10 @@ export function withControl(record: ViewRecord, control: Control): ViewRecord | 
         failure: undefined,
         rebuilds: record.rebuilds + 1,
       };
+    case 'serve':
+    case 'retire':
+      if (control.turn <= (record.turn ?? 0)) return undefined;
+      return { ...record, turn: control.turn, retired: control.kind === 'retire', paused: undefined };
     case 'skip':
       if (record.skips.includes(control.sequence)) return undefined;
       if (!record.failure) throw invalid('The view has not failed, so there is nothing to skip.');
@@ -95,6 +110,16 @@ export function withControl(record: ViewRecord, control: Control): ViewRecord | 
   }
 }
 
+export const originSequenceOf = ({ spec }: ViewRecord) => spec.origin?.sequence ?? 0;
+
+/** All that are stored for a version, its origin included. */
+export const snapshotsOf = ({ snapshots, spec }: ViewRecord) =>
+  spec.origin?.snapshot ? [...snapshots, spec.origin.snapshot] : snapshots;
+
+/** Where a new instance of the view starts. */
+export const savedSequenceOf = (record: ViewRecord) =>
+  record.snapshots[0]?.sequence ?? originSequenceOf(record);
+
 /** The last sequence that the view may apply as things stand. */
 export function stopSequenceOf({ failure, paused }: ViewRecord): number {
   return Math.min(failure ? failure.sequence - 1 : Infinity, paused?.at ?? Infinity);
@@ -102,7 +127,9 @@ export function stopSequenceOf({ failure, paused }: ViewRecord): number {
 
 /** Why the view will not reach `after` unless someone steps in. */
 export function whyUnreachable(record: ViewRecord, after: number): ViewfoldError | undefined {
-  const { failure, paused } = record;
+  const { failure, paused, retired } = record;
+  // This makes the gateway look again which version answers.
+  if (retired) return new ViewfoldError('view_not_found', 'The view has been replaced.');
   if (failure && after >= failure.sequence) {
     const message = `${failure.message} Skip the event, or deploy a view that can handle it.`;
     return new ViewfoldError('view_failed', message, { failed_sequence: failure.sequence });

@@ -49,7 +49,13 @@ export function thinOut(pointers: SnapshotPointer[]): SnapshotPointer[] {
 export class Snapshots {
   constructor(private readonly blobs: Blobs) {}
 
-  async put(versionId: string, epoch: number, component: string, snapshot: Snapshot): Promise<string> {
+  /** An origin is stored under no epoch, so that no sweep takes it. */
+  async put(
+    versionId: string,
+    epoch: number | 'origin',
+    component: string,
+    snapshot: Snapshot,
+  ): Promise<string> {
     const blob = `snapshot.${versionId}.${epoch}.${randomUUID()}`;
     await this.blobs.put(blob, encodeSnapshot(component, snapshot));
     return blob;

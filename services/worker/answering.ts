@@ -3,24 +3,30 @@ import { MiB } from '../common/limits.ts';
 import { GuestFailure } from '../sandbox/failures.ts';
 import type { Instance } from '../sandbox/instance.ts';
 import { viewBehind } from '../views/messages.ts';
+import { RecentQueries } from './recent-queries.ts';
 
 export interface Answer {
   sequence: number;
   output: Uint8Array;
 }
 
-export interface Query {
-  input: Uint8Array;
-  after: number | undefined;
+export interface Wait {
+  after?: number | undefined;
   waitMs: number;
+  patient?: boolean | undefined;
 }
 
-interface Waiter extends Query {
+interface Waiter<T = unknown> extends Wait {
   deadlineMs: number;
+  /** It is called again, on another instance, should this one be lost. */
+  work(instance: Instance): Promise<T>;
   /** Undefined sends the query on to the next leader. */
-  resolve: (answer: Answer | undefined) => void;
+  resolve(result: T | undefined): void;
   reject: (error: Error) => void;
 }
+
+export const queryFailed = ({ message }: GuestFailure) =>
+  new ViewfoldError('query_failed', `The view could not answer: ${message}`);
 
 /** What the queries need to know of their view. */
 export interface Answered {
@@ -41,6 +47,7 @@ const runningMax = { queries: 32, outputBytes: 4 * MiB };
 export class Answerer {
   /** Whether a query has run on the present instance. */
   queried = false;
+  readonly recent = new RecentQueries();
   /** By `after`, lowest first. */
   private waiting: Waiter[] = [];
   private readonly running = new Set<Waiter>();
@@ -60,11 +67,23 @@ export class Answerer {
     return this.waiting.length + this.running.size > 0;
   }
 
-  ask({ input, after, waitMs }: Query): Promise<Answer | undefined> {
+  ask(input: Uint8Array, wait: Wait): Promise<Answer | undefined> {
+    return this.withInstance(wait, async (instance) => {
+      this.queried = true;
+      const answer = await instance.query(input);
+      // Large answers come one at a time, so that they do not pile up on their way out.
+      const fitting = Math.ceil(runningMax.outputBytes / (answer.output.length + 1));
+      this.window = Math.min(2 * this.window, fitting, runningMax.queries);
+      this.recent.note(input);
+      return answer;
+    });
+  }
+
+  withInstance<T>({ after, waitMs, patient }: Wait, work: Waiter<T>['work']): Promise<T | undefined> {
     return new Promise((resolve, reject) => {
       const refusal = this.view.refusalOf(after ?? 0);
       if (refusal) return reject(refusal);
-      this.enqueue({ input, after, waitMs, deadlineMs: performance.now() + waitMs, resolve, reject });
+      this.enqueue({ after, waitMs, patient, deadlineMs: performance.now() + waitMs, work, resolve, reject });
     });
   }
 
@@ -105,22 +124,16 @@ export class Answerer {
   }
 
   private async run(instance: Instance, waiter: Waiter): Promise<void> {
-    this.queried = true;
     this.running.add(waiter);
     try {
-      const answer = await instance.query(waiter.input);
-      // Large answers come one at a time, so that they do not pile up on their way out.
-      const fitting = Math.ceil(runningMax.outputBytes / (answer.output.length + 1));
-      this.window = Math.min(2 * this.window, fitting, runningMax.queries);
-      waiter.resolve(answer);
+      waiter.resolve(await waiter.work(instance));
     } catch (error) {
-      const failed = error instanceof GuestFailure && error.call === 'query';
+      const failed = error instanceof GuestFailure;
       if (!failed || error.kind !== 'too_large') {
         if (this.instance === instance) this.instance = undefined;
         this.view.onInstanceFailure(instance, error);
       }
-      if (failed)
-        waiter.reject(new ViewfoldError('query_failed', `The view could not answer: ${error.message}`));
+      if (failed) waiter.reject(queryFailed(error));
       else if (this.running.has(waiter)) this.enqueue(waiter);
     }
     this.running.delete(waiter);
@@ -140,7 +153,7 @@ export class Answerer {
       if (nowMs > waiter.deadlineMs + 2 * this.callMs) waiter.reject(this.behind(waiter));
     }
     const stalled = this.waiting.some(
-      ({ deadlineMs, waitMs }) => nowMs - (deadlineMs - waitMs) > 4 * sweepMs,
+      ({ deadlineMs, waitMs, patient }) => !patient && nowMs - (deadlineMs - waitMs) > 4 * sweepMs,
     );
     if (stalled && this.sweeps++ % sweepsPerStall === 0) this.view.onStall();
     this.release();

@@ -5,6 +5,7 @@ import { GuestFailure, InstanceLost } from '../sandbox/failures.ts';
 import type { ViewSpec } from '../views/record.ts';
 import type { Programs } from './programs.ts';
 import type { Sandboxes } from './sandboxes.ts';
+import type { Snapshots } from '../views/snapshots.ts';
 
 /** Tries components at deploy, apart from the tenant's running views. */
 export class Checker {
@@ -15,19 +16,28 @@ export class Checker {
   constructor(
     private readonly programs: Programs,
     private readonly sandboxes: Sandboxes,
+    private readonly snapshots: Snapshots,
   ) {}
 
   check(spec: ViewSpec): Promise<void> {
     const { tenantId } = spec.log;
     const key = `${tenantId}/${spec.component}/${spec.memoryBytesMax}`;
     return this.turns.run(tenantId, async () => {
-      if (this.passed.has(key)) return;
+      const origin = spec.origin?.snapshot;
+      if (this.passed.has(key) && !origin) return;
       await this.programs.get({ tenantId, sha256: spec.component });
+      let lease;
       try {
-        (await this.sandboxes.open({ spec, process: 'check', onOutput: () => {} })).release();
+        lease = await this.sandboxes.open({ spec, process: 'check', onOutput: () => {} });
+        if (origin) await lease.instance.restore(await this.snapshots.get(origin, spec.component));
       } catch (error) {
         if (!(error instanceof GuestFailure || error instanceof InstanceLost)) throw error;
-        throw new ViewfoldError('invalid_component', `The component fails in init: ${error.message}`);
+        const what = lease
+          ? "cannot restore the present version's snapshot, so use state=replay"
+          : 'fails in init';
+        throw new ViewfoldError('invalid_component', `The component ${what}: ${error.message}`);
+      } finally {
+        lease?.release();
       }
       this.passed.set(key, true);
     });

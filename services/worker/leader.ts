@@ -2,9 +2,10 @@ import type { Logger } from '../common/logger.ts';
 import { Bell, sleep, within } from '../common/waiting.ts';
 import { LogStream } from '../log/stream.ts';
 import { GuestFailure, InstanceLost } from '../sandbox/failures.ts';
+import type { Instance } from '../sandbox/instance.ts';
 import type { Progress } from '../views/messages.ts';
-import { stopSequenceOf, whyUnreachable } from '../views/record.ts';
-import { Answerer, type Answer, type Query } from './answering.ts';
+import { savedSequenceOf, stopSequenceOf, whyUnreachable } from '../views/record.ts';
+import { Answerer, type Answer, type Wait } from './answering.ts';
 import type { WorkerContext } from './context.ts';
 import { loadInstance } from './loading.ts';
 import { Output } from './output.ts';
@@ -41,10 +42,10 @@ export class Leader {
     private readonly context: WorkerContext,
     readonly tenure: Tenure,
   ) {
-    const { spec, snapshots } = tenure.record;
+    const { spec } = tenure.record;
     this.logger = context.logger.child({ view: tenure.versionId, epoch: tenure.epoch });
     this.stream = new LogStream(context.nats, spec.log);
-    this.reached = snapshots[0]?.sequence ?? 0;
+    this.reached = savedSequenceOf(tenure.record);
     this.snapshotter = new Snapshotter(context, tenure);
     this.recovery = new Recovery(tenure, this.snapshotter, this.logger);
     this.slumber = new Slumber(this.stream, () => this.wanted());
@@ -74,10 +75,29 @@ export class Leader {
     return this.recovery.trouble;
   }
 
-  query(query: Query): Promise<Answer | undefined> {
-    if (this.session) this.session.usedAtMs = performance.now();
-    else this.slumber.wake();
-    return this.answerer.ask(query);
+  get recentQueries(): Uint8Array[] {
+    return this.answerer.recent.inputs;
+  }
+
+  query(input: Uint8Array, wait: Wait): Promise<Answer | undefined> {
+    this.use();
+    return this.answerer.ask(input, wait);
+  }
+
+  /** Lends the live instance. `work` may query it, and may leave it dead. */
+  withInstance<T>(wait: Wait, work: (instance: Instance) => Promise<T>): Promise<T | undefined> {
+    this.use();
+    return this.answerer.withInstance(wait, (instance) => {
+      this.answerer.queried = true;
+      return work(instance);
+    });
+  }
+
+  /** Waits until the skips up to `after` are settled. False when another leader must be asked. */
+  async reach(after: number, waitMs: number): Promise<boolean> {
+    if (after <= this.reached && !whyUnreachable(this.tenure.record, after)) return true;
+    this.use();
+    return !!(await this.answerer.withInstance({ after, waitMs }, () => Promise.resolve(true)));
   }
 
   /** Waits a moment for `lastSequence`, so that a view that keeps up is not called behind. */
@@ -116,6 +136,11 @@ export class Leader {
     this.slumber.wake();
   }
 
+  private use(): void {
+    if (this.session) this.session.usedAtMs = performance.now();
+    else if (!this.tenure.record.retired) this.slumber.wake();
+  }
+
   private get processedSequence(): number {
     return this.session?.instance.sequence ?? (this.slumber.asleep ? this.floor() : 0);
   }
@@ -132,9 +157,10 @@ export class Leader {
 
   private wanted(): Wanted {
     const { record } = this.tenure;
+    if (record.retired) return 'never';
     if (this.answerer.busy || (record.paused && record.paused.at === undefined)) return 'now';
     if (stopSequenceOf(record) !== Infinity) return 'never';
-    return { after: record.snapshots[0]?.sequence ?? 0 };
+    return { after: savedSequenceOf(record) };
   }
 
   private doubt(): void {
@@ -167,6 +193,7 @@ export class Leader {
     const loaded = await this.context.budget.admit(signal, () =>
       loadInstance(this.context, {
         record,
+        until: stopSequenceOf(record),
         signal,
         unusable: this.snapshotter.unusable,
         placement: {
@@ -213,9 +240,10 @@ export class Leader {
 
       const renewAt = trial?.renewAt(session.loadedAt);
       const renewable = session.bloated && !this.snapshotter.blocked && !trial;
-      if (instance.sequence === renewAt || renewable || session.leaving) {
+      const leaving = session.leaving || record.retired;
+      if (instance.sequence === renewAt || renewable || leaving) {
         if (trial || !this.snapshotter.blocked) await this.snapshotter.ensure(source());
-        if (session.leaving) return 'evicted';
+        if (leaving) return 'evicted';
         trial?.renewed();
         break;
       }

@@ -1,7 +1,7 @@
 import { FormatError } from '../common/binary.ts';
 import { metrics } from '../common/metrics.ts';
 import { GuestFailure } from '../sandbox/failures.ts';
-import { stopSequenceOf, type SnapshotPointer, type ViewRecord } from '../views/record.ts';
+import type { SnapshotPointer, ViewRecord } from '../views/record.ts';
 import type { WorkerContext } from './context.ts';
 import type { Lease, Placement } from './sandboxes.ts';
 
@@ -12,6 +12,8 @@ export interface Loaded extends Lease {
 
 export interface LoadRequest {
   record: ViewRecord;
+  /** No later snapshot is used. */
+  until: number;
   placement: Placement;
   /** Snapshots that have failed before. Those that fail now are added. */
   unusable: Set<string>;
@@ -19,7 +21,7 @@ export interface LoadRequest {
   signal: AbortSignal;
 }
 
-/** An instance at the newest snapshot that works, or else at the start of the log. */
+/** An instance at the newest snapshot that works, or else at the view's origin. */
 export async function loadInstance(
   { stores, sandboxes }: WorkerContext,
   request: LoadRequest,
@@ -44,7 +46,7 @@ export async function loadInstance(
   };
 
   for (const pointer of record.snapshots) {
-    if (unusable.has(pointer.blob) || pointer.sequence > stopSequenceOf(record)) continue;
+    if (unusable.has(pointer.blob) || pointer.sequence > request.until) continue;
     try {
       return await load(pointer);
     } catch (error) {
@@ -55,5 +57,5 @@ export async function loadInstance(
       request.onUnusable(pointer, error);
     }
   }
-  return load();
+  return load(record.spec.origin?.snapshot);
 }

@@ -39,8 +39,11 @@ interface Slot {
 
 export interface Placement {
   spec: ViewSpec;
-  /** `apart` is for views that would hold up their neighbours, and `check` for those not yet deployed. */
-  process: 'shared' | 'apart' | 'check';
+  /**
+   * `apart` is for views that would hold up their neighbours, `check` for those not yet deployed, and
+   * `replay` for time travel and audits.
+   */
+  process: 'shared' | 'apart' | 'check' | 'replay';
   onOutput: (line: OutputLine) => void;
 }
 
@@ -79,6 +82,8 @@ export class Sandboxes implements Service {
         programId: spec.component,
         loadProgram: () => this.programs.get(component),
         memoryBytesMax: spec.memoryBytesMax,
+        types: spec.types,
+        sequence: spec.origin?.sequence,
         onOutput,
       });
       slot.instances.add(instance);

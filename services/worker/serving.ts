@@ -1,23 +1,30 @@
 import { noBytes } from '../common/binary.ts';
 import type { Channel } from '../common/channel.ts';
 import { ViewfoldError } from '../common/errors.ts';
-import type { Settings } from '../common/settings.ts';
+import { limits } from '../common/limits.ts';
 import { Tally } from '../common/tally.ts';
 import type { Tracer } from '../common/tracing.ts';
 import * as messages from '../views/messages.ts';
+import { Auditing } from './auditing.ts';
 import type { Checker } from './checking.ts';
+import type { WorkerContext } from './context.ts';
 import type { Election } from './election.ts';
+import type { TimeTravel } from './time-travel.ts';
 
 const reply = <Fields>(fields: Fields, payload: Uint8Array = noBytes) => ({ fields, payload });
 
+interface Parts {
+  election: Election;
+  checker: Checker;
+  timeTravel: TimeTravel;
+  tracer: Tracer;
+}
+
 /** Answers the calls of gateways. */
-export function serveGateways(
-  channel: Channel,
-  election: Election,
-  checker: Checker,
-  settings: Settings,
-  tracer: Tracer,
-): void {
+export function serveGateways(channel: Channel, context: WorkerContext, parts: Parts): void {
+  const { settings, stores } = context;
+  const { election, checker, timeTravel, tracer } = parts;
+  const auditing = new Auditing(context);
   const queries = new Tally();
   const inputBytes = new Tally();
 
@@ -36,13 +43,30 @@ export function serveGateways(
     const span = tracer.start?.('query', fields.traceparent);
     let answer;
     try {
-      answer = await leader.query({ input, after: fields.after, waitMs: fields.waitMs });
+      answer = await (fields.at === undefined
+        ? leader.query(input, fields)
+        : timeTravel.query(leader, fields.at, input, fields.waitMs));
       return answer ? reply({ sequence: answer.sequence }, answer.output) : reply(null);
     } finally {
       span?.end({ 'viewfold.view': fields.versionId, 'viewfold.sequence': answer?.sequence }, !answer);
       queries.add(tenantId, -1);
       inputBytes.add(tenantId, -input.length);
     }
+  });
+
+  channel.serve(messages.auditMethod, async ({ fields }) => {
+    const leader = await election.leaderOf(fields);
+    return reply((leader && (await auditing.run(leader, fields))) ?? null);
+  });
+
+  channel.serve(messages.bequeathMethod, async ({ fields }) => {
+    const leader = await election.leaderOf(fields);
+    const snapshot = await leader?.withInstance({ waitMs: limits.queryWaitMsMax }, (instance) =>
+      instance.snapshot(),
+    );
+    if (!snapshot) return reply(null);
+    const blob = await stores.snapshots.put(fields.heir.id, 'origin', fields.heir.component, snapshot);
+    return reply({ blob, sequence: snapshot.sequence, bytes: snapshot.state.length, queried: false });
   });
 
   channel.serve(messages.progressMethod, async ({ fields }) => {

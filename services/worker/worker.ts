@@ -13,6 +13,7 @@ import { Programs } from './programs.ts';
 import { reportViews } from './reporting.ts';
 import { Sandboxes } from './sandboxes.ts';
 import { serveGateways } from './serving.ts';
+import { TimeTravel } from './time-travel.ts';
 
 /** A worker needs NATS alone: the owner records hold all that it must know of a view. */
 export function startWorker(settings: Settings, nodeId: string, logger: Logger) {
@@ -29,10 +30,15 @@ export function startWorker(settings: Settings, nodeId: string, logger: Logger) 
 
     // It stops before the sandboxes, so that gateways take a stopping worker for gone rather than broken.
     const channel = scope.add(new Channel(nats, logger));
-    const election = scope.add(
-      new Election({ nats, stores, sandboxes, budget, settings, logger }, channel, nodeId),
-    );
-    serveGateways(channel, election, new Checker(programs, sandboxes), settings, tracer);
+    const context = { nats, stores, sandboxes, budget, settings, logger };
+    const election = scope.add(new Election(context, channel, nodeId));
+    const checker = new Checker(programs, sandboxes, stores.snapshots);
+    serveGateways(channel, context, {
+      election,
+      checker,
+      timeTravel: scope.add(new TimeTravel(context)),
+      tracer,
+    });
     scope.add(reportViews(election.leaders, sandboxes));
     await persist(() => election.beat());
     logger.info({ nodeId, channel: channel.id }, 'worker started');

@@ -38,6 +38,7 @@ beforeAll(async () => {
     'PATCH /logs/{log}': { duplicate_window_secs: 1 },
     'POST /logs/{log}/append_batch': 'a\nb',
     'POST /logs/{log}/views/{view}': await guest('tiny'),
+    'PUT /logs/{log}/views/{view}': await guest('tiny'),
     'POST /logs/{log}/views/{view}/skip': { sequence: 1 },
   };
 });
@@ -53,7 +54,7 @@ function call(client: Client, route: (typeof routes)[number], names: Record<stri
 }
 
 async function victimsWorld() {
-  const { leader_status, processed_sequence, skipped_sequences, view_id } = await view.stats();
+  const { leader_status, processed_sequence, skipped_sequences, view_id, version } = await view.stats();
   const { usage, ...tenant } = await ok(victim.get('/usage'));
   return {
     tenant: { ...tenant, logs: usage.logs, views: usage.views },
@@ -65,6 +66,7 @@ async function victimsWorld() {
       processed_sequence,
       skipped_sequences,
       view_id,
+      version,
       answer: (await view.query()).bytes,
     },
   };
@@ -135,7 +137,7 @@ test("a reader's key changes nothing, on any route", async () => {
   const before = await victimsWorld();
   for (const route of routes) {
     const reads =
-      route.method === 'GET' ? !/^\/(admin|keys)/.test(route.path) : route.path.endsWith('/query');
+      route.method === 'GET' ? !/^\/(admin|keys)/.test(route.path) : /\/(query|watch)$/.test(route.path);
     expect((await call(reader, route)).status, route.name).toBe(reads ? 200 : 403);
   }
   expect(await victimsWorld()).toEqual(before);

@@ -49,9 +49,11 @@ export class Client {
       const sending = request(this.url, { method, path, headers, agent, signal }, (response) => {
         const chunks: Buffer[] = [];
         response.on('data', (chunk) => chunks.push(chunk)).on('error', reject);
-        response.on('end', () =>
-          resolve(answerOf(response.statusCode!, response.headers, Buffer.concat(chunks))),
-        );
+        const done = () => resolve(answerOf(response.statusCode!, response.headers, Buffer.concat(chunks)));
+        response.on('end', done);
+        // Only its start, since it has no end.
+        if (response.headers['content-type'] === 'text/event-stream')
+          response.once('data', () => (done(), response.destroy()));
       });
       sending.on('error', reject).end(payload.length > 0 ? payload : undefined);
     });
@@ -63,6 +65,10 @@ export class Client {
 
   post(path: string, body?: unknown, headers?: Headers) {
     return this.send('POST', path, body, headers);
+  }
+
+  put(path: string, body?: unknown) {
+    return this.send('PUT', path, body);
   }
 
   patch(path: string, body?: unknown) {

@@ -56,6 +56,9 @@ export function viewAt(client: Client, path: string) {
     /** The JSON answer once the view has reached `after`, however busy the machine is. */
     answer: (after: number | 'latest', input?: unknown) =>
       ok(query(`after=${after}&timeout_ms=60000`, input)),
+    /** Puts the guest of that name, or these bytes, in its place. */
+    replace: async (component: string | Buffer, options = '') =>
+      client.put(`${path}?${options}`, typeof component === 'string' ? await guest(component) : component),
     stats: () => ok(client.get(`${path}/stats`)),
     control: (action: string, body?: unknown) => client.post(`${path}/${action}`, body),
   };

@@ -36,7 +36,7 @@ const retryAfterSecs: Partial<Record<ErrorCode, number>> = {
   quota_exceeded: 60,
 };
 
-const bodyOf = ({ message, code, details }: ViewfoldError) =>
+export const bodyOf = ({ message, code, details }: ViewfoldError) =>
   JSON.stringify({ error: message, code, ...details });
 
 /** The one place where an error becomes a response. */

@@ -23,6 +23,10 @@ export const bytesResponse = (description: string) => ({
   },
 });
 
+export const streamResponse = (description: string) => ({
+  200: { description, content: { 'text/event-stream': { schema: Type.Unsafe<void>({ type: 'string' }) } } },
+});
+
 /** Serves `/openapi.json` and `/docs`, made from the schemas of the routes that are added later. */
 export async function describeRoutes(app: FastifyInstance): Promise<void> {
   await app.register(swagger, {

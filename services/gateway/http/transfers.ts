@@ -30,6 +30,18 @@ export class Transfers {
     this.bytes.add(tenantId, bytes);
   }
 
+  /** Counts a piece of a stream until the function returned is called. Undefined while there is no room. */
+  borrow(tenantId: string, bytes: number): (() => void) | undefined {
+    const counted = bytes > uncountedBytes ? bytes : 0;
+    const held = this.bytes.of(tenantId);
+    // Half, so that slow readers leave room for uploads. One piece may always go.
+    const crowded = held + counted > this.settings['limits.transfer_bytes_per_tenant'] / 2 && held > 0;
+    if (counted > 0 && (crowded || this.bytes.total + counted > this.settings['limits.transfer_bytes']))
+      return undefined;
+    this.bytes.add(tenantId, counted);
+    return () => this.bytes.add(tenantId, -counted);
+  }
+
   /** A response body, counted if it is large. */
   send<Body extends string | Uint8Array>(request: FastifyRequest, body: Body): Body {
     if (body.length > uncountedBytes) this.hold(request, body.length);

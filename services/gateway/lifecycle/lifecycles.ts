@@ -2,6 +2,8 @@ import pLimit from 'p-limit';
 import { repeat, type Loop, type Service } from '../../common/service.ts';
 import type { Backend } from '../context.ts';
 import { LogLifecycle } from './logs.ts';
+import { Succession } from './succession.ts';
+import { VersionStorage } from './versions.ts';
 import { ViewLifecycle } from './views.ts';
 
 const sweepMs = 5_000;
@@ -12,10 +14,14 @@ const abandonAfterSecs = { logs: 60, views: 600 };
 export class Lifecycles implements Service {
   readonly views: ViewLifecycle;
   readonly logs: LogLifecycle;
+  readonly succession: Succession;
+  private readonly versions: VersionStorage;
   private readonly janitor: Loop;
 
   constructor(private readonly backend: Backend) {
-    this.views = new ViewLifecycle(backend);
+    this.versions = new VersionStorage(backend);
+    this.succession = new Succession(backend, this.versions);
+    this.views = new ViewLifecycle(backend, this.versions, this.succession);
     this.logs = new LogLifecycle(backend, this.views);
     this.janitor = repeat('finishing deletions', sweepMs, backend.logger, (signal) => this.sweep(signal));
   }
@@ -29,8 +35,8 @@ export class Lifecycles implements Service {
     return true;
   }
 
-  stop(): Promise<void> {
-    return this.janitor.stop();
+  async stop(): Promise<void> {
+    await Promise.all([this.janitor.stop(), this.succession.stop()]);
   }
 
   private async shutOut(tenantId: string): Promise<void> {
@@ -42,6 +48,7 @@ export class Lifecycles implements Service {
     const { catalog, views } = this.backend;
     await catalog.logs.abandonOlderThan(abandonAfterSecs.logs);
     await catalog.views.abandonOlderThan(abandonAfterSecs.views);
+    await catalog.versions.abandonOlderThan(abandonAfterSecs.views);
     const tenants = await catalog.tenants.deleting();
     for (const tenantId of tenants) {
       await this.shutOut(tenantId);
@@ -53,6 +60,7 @@ export class Lifecycles implements Service {
       pLimit(2).map(rows, async (row) => {
         if (!signal.aborted) await finish(row).catch((error: unknown) => failures.push(error));
       });
+    await finishAll(await catalog.versions.deleting(), (version) => this.versions.remove(version));
     await finishAll(await catalog.views.deleting(), (view) => this.views.finishDeleting(view));
     await finishAll(await catalog.logs.deleting(), (log) => this.logs.finishDeleting(log));
     await finishAll(tenants, (tenantId) => catalog.tenants.remove(tenantId));

@@ -1,27 +1,34 @@
 import type { Log } from '../../catalog/logs.ts';
 import { checkViewName } from '../../catalog/names.ts';
+import type { NewComponent } from '../../catalog/versions.ts';
 import type { View } from '../../catalog/views.ts';
 import { sha256Of } from '../../common/blobs.ts';
-import { storageQuotaUsed, ViewfoldError } from '../../common/errors.ts';
+import { hasCode, storageQuotaUsed, unavailable, ViewfoldError } from '../../common/errors.ts';
 import { Turns } from '../../common/turns.ts';
-import type { ViewSpec } from '../../views/record.ts';
 import type { Caller } from '../auth/caller.ts';
 import type { Backend } from '../context.ts';
+import type { Succession } from './succession.ts';
+import type { Deployment, VersionStorage } from './versions.ts';
 
-/** Deploys and deletes views, in steps that can be repeated and that anyone can finish. */
+export interface Deploy extends Deployment {
+  name: string;
+  /** What a view of that name that exists already gives its new version. Without this, it is refused. */
+  replace?: 'replay' | 'restore' | undefined;
+}
+
+/** Deploys, replaces and deletes views, in steps that can be repeated and that anyone can finish. */
 export class ViewLifecycle {
   private readonly turns = new Turns('deploys', { running: 4, waiting: 100 });
 
-  constructor(private readonly backend: Backend) {}
+  constructor(
+    private readonly backend: Backend,
+    private readonly storage: VersionStorage,
+    private readonly succession: Succession,
+  ) {}
 
-  deploy(
-    caller: Caller,
-    log: Log,
-    name: string,
-    component: Buffer,
-    onError: ViewSpec['onError'],
-  ): Promise<View> {
-    const { catalog, directory, settings, stores, usage, views } = this.backend;
+  deploy(caller: Caller, log: Log, deploy: Deploy): Promise<{ id: string; version: number }> {
+    const { catalog, usage } = this.backend;
+    const { name, component, replace } = deploy;
     checkViewName(name);
     if (component.length === 0) {
       const message = 'The body is empty. Send the component, with curl as --data-binary @FILE.';
@@ -29,31 +36,16 @@ export class ViewLifecycle {
     }
     return this.turns.run(log.tenantId, async () => {
       const holder = await catalog.views.find(log.id, name);
-      if (holder?.state === 'active') throw catalog.views.nameTaken(name);
-      if (holder) await this.finishDeleting(holder);
+      if (holder?.state === 'active' && !replace) throw catalog.views.nameTaken(name);
+      if (holder?.state === 'closing') await this.finishDeleting(holder);
       if (await usage.isFull(caller.tenant, component.length)) throw storageQuotaUsed();
-
-      const sha256 = (await sha256Of(component)).toString('hex');
-      const view = await catalog.views.reserve(log, name, { sha256, bytes: component.length });
-      try {
-        await stores.components.put({ tenantId: log.tenantId, sha256 }, component);
-        const { id, tenantId, stream, subject } = log;
-        const memoryBytesMax = settings['limits.view_memory_bytes'];
-        await views.start(view.versionId, {
-          log: { id, tenantId, stream, subject },
-          component: sha256,
-          memoryBytesMax,
-          onError,
-        });
-        await catalog.views.activate(view);
-      } catch (error) {
-        // What fails here is left to the janitor.
-        if (await catalog.views.giveUp(view.id).catch(() => false))
-          await this.finishDeleting(view).catch(() => {});
-        throw error;
-      }
-      await directory.learn(log, view);
-      return view;
+      const stored = { sha256: (await sha256Of(component)).toString('hex'), bytes: component.length };
+      if (holder?.state === 'active') return this.replace(holder, log, deploy, stored);
+      return this.create(log, deploy, stored).catch(async (error: unknown) => {
+        const rival = replace && hasCode(error, 'already_exists') && (await catalog.views.find(log.id, name));
+        if (!rival) throw error;
+        return this.replace(rival, log, deploy, stored);
+      });
     });
   }
 
@@ -63,20 +55,53 @@ export class ViewLifecycle {
   }
 
   /** Frees the name only once the view is shut, so that a stale cache can never reach it under that name. */
-  async shut(view: View): Promise<void> {
-    const { catalog, directory, views } = this.backend;
-    await views.shut(view.versionId);
+  async finishDeleting(view: Pick<View, 'id' | 'logId' | 'name'>): Promise<void> {
+    const { catalog, directory } = this.backend;
+    const versions = await catalog.versions.allOf(view.id);
+    for (const version of versions) await this.storage.shut(version);
     await catalog.views.move(view.id, 'closing', 'removing');
     await directory.viewChanged(view);
+    for (const version of versions) await this.storage.free(version);
+    await catalog.views.remove(view.id);
   }
 
-  async finishDeleting(view: View): Promise<void> {
-    const { catalog, stores, usage } = this.backend;
-    await this.shut(view);
-    await stores.snapshots.removeAll(view.versionId);
-    await catalog.views.remove(view, () =>
-      stores.components.remove({ tenantId: view.tenantId, sha256: view.component }),
-    );
-    usage.forget(view.tenantId);
+  private async create(log: Log, deploy: Deploy, component: NewComponent): Promise<View> {
+    const { catalog, directory } = this.backend;
+    const view = await catalog.views.reserve(log, deploy.name, component);
+    const version = { id: view.versionId, tenantId: log.tenantId, component: component.sha256 };
+    try {
+      await this.storage.start(version, log, deploy);
+      await catalog.views.activate(view);
+    } catch (error) {
+      // What fails here is left to the janitor. The rows may be gone already, with the log.
+      const undo = () => this.storage.remove(version).then(() => this.finishDeleting(view));
+      if (await catalog.views.giveUp(view.id).catch(() => false)) await undo().catch(() => {});
+      throw error;
+    }
+    await directory.learn(log, view);
+    return view;
+  }
+
+  private async replace(view: View, log: Log, deploy: Deploy, component: NewComponent) {
+    const { versions } = this.backend.catalog;
+    const reserved = await versions.reserve(view, component);
+    let version;
+    try {
+      await this.storage.start(
+        reserved,
+        log,
+        deploy,
+        deploy.replace === 'restore' ? view.versionId : undefined,
+      );
+      version = await versions.makePending(view.id, reserved.id);
+    } catch (error) {
+      if (await versions.giveUp(reserved.id).catch(() => false))
+        await this.storage.remove(reserved).catch(() => {});
+      if (hasCode(error, 'view_not_found'))
+        throw unavailable('The view was replaced or deleted meanwhile. Try again.');
+      throw error;
+    }
+    await this.succession.changed(view);
+    return { id: view.id, version };
   }
 }

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { asBuffer } from '../../common/binary.ts';
 import { limits } from '../../common/limits.ts';
 import { Pace } from '../../common/waiting.ts';
 import type { StoredEvent } from '../../log/frame.ts';
@@ -7,14 +8,18 @@ import type { Page } from '../../log/reader.ts';
 /** JSON spends up to six bytes on one, and a page ends early rather than grow that much. */
 const encodedBytesMax = 1.5 * limits.readBytesMax;
 
+export function contentOf(bytes: Uint8Array) {
+  const body = asBuffer(bytes);
+  return isUtf8(body) ? { body: body.toString() } : { body_base64: body.toString('base64') };
+}
+
 export function encodeEvent({ sequence, timestamp, type, headers, body }: StoredEvent): string {
-  const content = isUtf8(body) ? { body: body.toString() } : { body_base64: body.toString('base64') };
   return JSON.stringify({
     sequence,
     timestamp,
     type: type ?? null,
     headers: Object.fromEntries(headers ?? []),
-    ...content,
+    ...contentOf(body),
   });
 }
 

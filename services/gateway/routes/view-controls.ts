@@ -1,8 +1,10 @@
 import { Type } from 'typebox';
+import { ViewfoldError } from '../../common/errors.ts';
 import type { Control } from '../../views/record.ts';
 import type { Caller } from '../auth/caller.ts';
 import type { GatewayContext } from '../context.ts';
-import { done, exactly, success, viewParams as params, whole } from '../http/schemas.ts';
+import { viewNotFound } from '../directory.ts';
+import { done, exactly, succeeded, success, viewParams as params, whole } from '../http/schemas.ts';
 import type { App } from '../http/server.ts';
 
 const common = { tags: ['Views'], params, response: done };
@@ -20,6 +22,14 @@ const skipSchema = {
   body: exactly({ sequence: whole('The sequence that the view failed at.', 1) }),
 };
 
+const rollbackSchema = {
+  ...common,
+  summary: 'Drop the pending version, or else go back to the previous one',
+  response: {
+    200: succeeded({ version: whole('The version that answers, or will once it has caught up.', 1) }),
+  },
+};
+
 const line = Type.Object({
   stream: Type.Enum(['stdout', 'stderr']),
   sequence: Type.Integer(),
@@ -29,10 +39,11 @@ const line = Type.Object({
 const outputSchema = {
   ...common,
   summary: 'Show what the guest printed lately',
+  querystring: exactly({ version: Type.Optional(whole('Defaults to the version that answers.', 1)) }),
   response: { 200: Type.Object({ lines: Type.Array(line) }) },
 };
 
-export function viewControlRoutes(app: App, { directory, views }: GatewayContext): void {
+export function viewControlRoutes(app: App, { catalog, directory, lifecycles, views }: GatewayContext): void {
   async function control(caller: Caller, names: { log: string; view: string }, change: Control) {
     await directory.withView(caller, names, (view) =>
       directory.inTurn(caller, () => views.control(view.versionId, change)),
@@ -51,12 +62,27 @@ export function viewControlRoutes(app: App, { directory, views }: GatewayContext
     control(caller, params, { kind: 'skip', sequence: body.sequence }),
   );
 
-  app.get(
-    '/logs/:log/views/:view/output',
-    { config: { access: 'reader' }, schema: outputSchema },
-    ({ caller, params }) =>
-      directory.withView(caller, params, async (view) => ({
-        lines: await directory.lookUp(caller, () => views.output(view.versionId)),
-      })),
+  app.post(
+    '/logs/:log/views/:view/rollback',
+    { config, schema: rollbackSchema },
+    async ({ caller, params }) => {
+      const log = await directory.currentLog(caller, params.log);
+      return directory.inTurn(caller, async () => {
+        const view = await catalog.views.find(log.id, params.view);
+        if (view?.state !== 'active') throw viewNotFound(log, params.view);
+        return { ...success, version: await lifecycles.succession.rollBack(view) };
+      });
+    },
+  );
+
+  const outputOptions = { config: { access: 'reader' }, schema: outputSchema } as const;
+  app.get('/logs/:log/views/:view/output', outputOptions, ({ caller, params, query }) =>
+    directory.withView(caller, params, async (view) => {
+      const current = { id: view.versionId, version: view.version };
+      const wanted = query.version ?? view.version;
+      const found = [current, view.pending, view.previous].find((kept) => kept?.version === wanted);
+      if (!found) throw new ViewfoldError('not_found', `The view keeps no version ${wanted}.`);
+      return { lines: await directory.lookUp(caller, () => views.output(found.id)) };
+    }),
   );
 }

@@ -1,36 +1,38 @@
+import type { FastifyRequest } from 'fastify';
 import { Type, type Static } from 'typebox';
 import type { Log } from '../../catalog/logs.ts';
 import type { View } from '../../catalog/views.ts';
+import { parseFilters } from '../../common/event-types.ts';
 import { limits } from '../../common/limits.ts';
 import type { GatewayContext } from '../context.ts';
 import { viewNotFound } from '../directory.ts';
 import { bytesBody, bytesOf } from '../http/bodies.ts';
 import * as shared from '../http/schemas.ts';
 import type { App } from '../http/server.ts';
+import type { Deploy } from '../lifecycle/views.ts';
 import { describeAll } from './logs.ts';
+import { stats, statsOf } from './view-stats.ts';
 
-const { createdAt, epochSecs, exactly, hasMore, id, orNull, text, viewParams: params, whole } = shared;
+const { exactly, hasMore, id, text, viewParams: params } = shared;
 const tags = ['Views'];
 const reader = { access: 'reader' } as const;
 
-const stats = Type.Object({
-  view_id: id,
-  view_name: Type.String(),
-  log_name: Type.String(),
-  leader_status: orNull(Type.Enum(['catching_up', 'ready', 'paused', 'failed'])),
-  leader_node_id: orNull(Type.String()),
-  processed_sequence: whole('The last sequence that the view has applied.'),
-  last_sequence: whole("The log's last sequence."),
-  snapshot_sequence: whole('Where its newest snapshot stands, or 0.'),
-  memory_bytes: whole('0 while it sleeps.'),
-  created_at: createdAt,
-  version: Type.Integer(),
-  pending_version: orNull(Type.Integer()),
-  on_error: Type.Enum(['halt', 'skip']),
-  skipped_sequences: Type.Array(Type.Integer()),
-  error: orNull(text('Why the view has failed, or what keeps going wrong.')),
-  failed_sequence: orNull(Type.Integer()),
-  error_kind: orNull(text('trap, timeout, stack or memory.')),
+const deployOptions = {
+  on_error: Type.Optional(
+    Type.Enum(['halt', 'skip'], { description: 'What a poison event does. Defaults to halt.' }),
+  ),
+  types: Type.Optional(
+    text('Type filters, with commas, such as `order.*,user.>`. Other events are passed over.'),
+  ),
+};
+
+const putQuery = exactly({
+  ...deployOptions,
+  state: Type.Optional(
+    Type.Enum(['replay', 'restore'], {
+      description: "With `restore` it starts from the present version's snapshot.",
+    }),
+  ),
 });
 
 const schemas = {
@@ -39,12 +41,16 @@ const schemas = {
     summary: 'Deploy a view',
     description: 'The answer comes once the component is known to load and `init`.',
     params,
-    querystring: exactly({
-      on_error: Type.Optional(
-        Type.Enum(['halt', 'skip'], { description: 'What a poison event does. Defaults to halt.' }),
-      ),
-    }),
+    querystring: exactly(deployOptions),
     response: { 200: shared.succeeded({ view_id: id }) },
+  },
+  put: {
+    tags,
+    summary: 'Deploy a view, or replace it without downtime',
+    description: 'The new version takes over once it has caught up. Until then, `stats` shows it as pending.',
+    params,
+    querystring: putQuery,
+    response: { 200: shared.succeeded({ view_id: id, version: Type.Integer() }) },
   },
   list: {
     tags,
@@ -70,17 +76,29 @@ export function viewRoutes(app: App, context: GatewayContext): void {
     access: 'member',
     body: bytesBody('The component', limits.componentBytesMax),
   } as const;
-  app.post('/logs/:log/views/:view', { config: deployConfig, schema: schemas.deploy }, async (request) => {
+  type DeployRequest = FastifyRequest<{
+    Params: Static<typeof params>;
+    Querystring: Static<typeof putQuery>;
+  }>;
+  async function deploy(request: DeployRequest, replace?: Deploy['replace']) {
     const { caller, params, query } = request;
+    const options = { onError: query.on_error ?? 'halt', types: parseFilters(query.types), replace };
     const log = await directory.currentLog(caller, params.log);
-    const view = await lifecycles.views.deploy(
-      caller,
-      log,
-      params.view,
-      bytesOf(request),
-      query.on_error ?? 'halt',
-    );
-    return { ...shared.success, view_id: view.id };
+    return lifecycles.views.deploy(caller, log, {
+      name: params.view,
+      component: bytesOf(request),
+      ...options,
+    });
+  }
+
+  app.post('/logs/:log/views/:view', { config: deployConfig, schema: schemas.deploy }, async (request) => ({
+    ...shared.success,
+    view_id: (await deploy(request)).id,
+  }));
+
+  app.put('/logs/:log/views/:view', { config: deployConfig, schema: schemas.put }, async (request) => {
+    const { id, version } = await deploy(request, request.query.state ?? 'replay');
+    return { ...shared.success, view_id: id, version };
   });
 
   app.get('/logs/:log/views', { config: reader, schema: schemas.list }, async ({ caller, params, query }) => {
@@ -114,38 +132,4 @@ export function viewRoutes(app: App, context: GatewayContext): void {
       return shared.success;
     });
   });
-}
-
-async function statsOf(
-  { views }: GatewayContext,
-  view: View,
-  log: Log,
-  last: number,
-): Promise<Static<typeof stats>> {
-  const { record, progress } = await views.status(view.versionId, last);
-  const { failure, paused, snapshots } = record;
-  const snapshotSequence = snapshots[0]?.sequence ?? 0;
-  const running = progress ? (progress.caughtUp ? 'ready' : 'catching_up') : null;
-  const processed = failure
-    ? failure.sequence - 1
-    : (paused?.at ?? progress?.processedSequence ?? snapshotSequence);
-  return {
-    view_id: view.id,
-    view_name: view.name,
-    log_name: log.name,
-    leader_status: failure ? 'failed' : paused ? 'paused' : running,
-    leader_node_id: (progress && record.owner?.nodeId) ?? null,
-    processed_sequence: processed,
-    last_sequence: Math.max(last, processed),
-    snapshot_sequence: snapshotSequence,
-    memory_bytes: progress?.memoryBytes ?? 0,
-    created_at: epochSecs(view.createdAt),
-    version: view.version,
-    pending_version: null,
-    on_error: record.spec.onError,
-    skipped_sequences: record.skips,
-    error: failure?.message ?? progress?.trouble ?? null,
-    failed_sequence: failure?.sequence ?? null,
-    error_kind: failure?.kind ?? null,
-  };
 }

@@ -1,0 +1,53 @@
+import type { Log } from '../../catalog/logs.ts';
+import type { Version } from '../../catalog/versions.ts';
+import { makingRoom } from '../../common/nats.ts';
+import type { ViewSpec } from '../../views/record.ts';
+import type { Backend } from '../context.ts';
+
+export interface Deployment extends Pick<ViewSpec, 'onError' | 'types'> {
+  component: Buffer;
+}
+
+/** Stores and removes what one version of a view has in JetStream. */
+export class VersionStorage {
+  constructor(private readonly backend: Backend) {}
+
+  /** Has a worker try the component and start on it. With `heirOf`, it starts from that version's state. */
+  async start(version: Version, log: Log, deployment: Deployment, heirOf?: string): Promise<void> {
+    const { settings, stores, views } = this.backend;
+    const { id, tenantId, stream, subject } = log;
+    await stores.components.put({ tenantId, sha256: version.component }, deployment.component);
+    const snapshot = heirOf === undefined ? undefined : await views.bequeath(heirOf, version);
+    await views.start(version.id, {
+      log: { id, tenantId, stream, subject },
+      component: version.component,
+      memoryBytesMax: settings['limits.view_memory_bytes'],
+      onError: deployment.onError,
+      types: deployment.types,
+      origin: snapshot && { sequence: snapshot.sequence, snapshot },
+    });
+  }
+
+  shut({ id }: Version): Promise<void> {
+    const { stores, views } = this.backend;
+    return makingRoom(
+      () => views.shut(id),
+      () => stores.snapshots.removeAll(id),
+    );
+  }
+
+  /** Frees a version that has been shut. */
+  async free(version: Version): Promise<void> {
+    const { catalog, stores, usage } = this.backend;
+    await stores.snapshots.removeAll(version.id);
+    await catalog.versions.remove(version, () =>
+      stores.components.remove({ tenantId: version.tenantId, sha256: version.component }),
+    );
+    usage.forget(version.tenantId);
+  }
+
+  async remove(version: Version): Promise<void> {
+    await this.shut(version);
+    await this.free(version);
+  }
+}

@@ -1,0 +1,55 @@
+import type { Service } from '../common/service.ts';
+import { sleep } from '../common/waiting.ts';
+import { LogStream } from '../log/stream.ts';
+import type { Instance } from '../sandbox/instance.ts';
+import type { ViewRecord } from '../views/record.ts';
+import { Applier } from './applying.ts';
+import type { WorkerContext } from './context.ts';
+import { loadInstance, type Loaded } from './loading.ts';
+
+/** Instances of a view beside its live one. They run in a process of their own, and write nothing. */
+export class Replays implements Service {
+  private feeding?: { instance: Instance; applier: Applier } | undefined;
+
+  constructor(
+    private readonly context: WorkerContext,
+    private readonly record: ViewRecord,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  /** An instance at the newest snapshot up to `sequence`, or at the view's origin. */
+  open(sequence: number): Promise<Loaded> {
+    const { record, signal, context } = this;
+    return context.budget.admit(signal, () =>
+      loadInstance(context, {
+        record,
+        until: sequence,
+        signal,
+        unusable: new Set(),
+        onUnusable: () => {},
+        placement: { spec: record.spec, process: 'replay', onOutput: () => {} },
+      }),
+    );
+  }
+
+  /** The log must be known to have reached `until`, and the live view to have decided its skips. */
+  async advance(instance: Instance, until: number): Promise<void> {
+    if (this.feeding?.instance !== instance) {
+      this.stop();
+      const stream = new LogStream(this.context.nats, this.record.spec.log);
+      this.feeding = { instance, applier: new Applier(stream, instance, () => {}) };
+    }
+    const { applier } = this.feeding;
+    while (instance.sequence < until) {
+      this.signal.throwIfAborted();
+      if (await applier.step(until, this.record.skips)) continue;
+      applier.follower.doubt();
+      await sleep(20);
+    }
+  }
+
+  stop(): void {
+    this.feeding?.applier.stop();
+    this.feeding = undefined;
+  }
+}

@@ -1,0 +1,89 @@
+import { unavailable, ViewfoldError } from '../common/errors.ts';
+import type { Service } from '../common/service.ts';
+import { Turns } from '../common/turns.ts';
+import { GuestFailure, InstanceLost } from '../sandbox/failures.ts';
+import { viewBehind } from '../views/messages.ts';
+import { originSequenceOf } from '../views/record.ts';
+import { queryFailed, type Answer } from './answering.ts';
+import type { WorkerContext } from './context.ts';
+import type { Leader } from './leader.ts';
+import type { Loaded } from './loading.ts';
+import { Replays } from './replaying.ts';
+
+/** An instance stays this long, since the next question is often a step further, or the same after a time-out. */
+const lingerMs = 10_000;
+
+interface Kept extends Loaded {
+  history: string;
+  linger?: NodeJS.Timeout;
+}
+
+/** Answers queries as of an earlier sequence. A tenant has one instance for that, and one query at a time. */
+export class TimeTravel implements Service {
+  private readonly turns = new Turns('queries of the past', { running: 1, waiting: 256 });
+  private readonly kept = new Map<string, Kept>();
+
+  constructor(private readonly context: WorkerContext) {}
+
+  /** Undefined sends the query on to the next leader. */
+  async query(leader: Leader, at: number, input: Uint8Array, waitMs: number): Promise<Answer | undefined> {
+    const signal = AbortSignal.timeout(Math.ceil(waitMs));
+    const first = originSequenceOf(leader.tenure.record);
+    if (at < first) {
+      const message = `This version of the view starts at sequence ${first}, and knows nothing earlier.`;
+      throw new ViewfoldError('history_trimmed', message, { first_sequence: first });
+    }
+    if (!(await leader.reach(at, waitMs))) return undefined;
+    const { tenantId } = leader.tenure.record.spec.log;
+    return this.turns.run(tenantId, async () => {
+      const replays = new Replays(this.context, leader.tenure.record, signal);
+      try {
+        signal.throwIfAborted();
+        const { instance } = await this.instanceFor(leader, at, replays);
+        await replays.advance(instance, at);
+        return await instance.query(input);
+      } catch (error) {
+        if (error === signal.reason) {
+          const reached = this.kept.get(tenantId)?.instance.sequence ?? 0;
+          throw viewBehind(
+            `The replay to sequence ${at} takes longer. Ask again, or raise timeout_ms.`,
+            reached,
+          );
+        }
+        this.drop(tenantId);
+        if (error instanceof InstanceLost) throw unavailable("The view's sandbox died. Try again.", error);
+        throw error instanceof GuestFailure ? queryFailed(error) : error;
+      } finally {
+        replays.stop();
+        const kept = this.kept.get(tenantId);
+        if (kept) kept.linger ??= setTimeout(() => this.drop(tenantId), lingerMs);
+      }
+    });
+  }
+
+  stop(): void {
+    for (const tenantId of this.kept.keys()) this.drop(tenantId);
+  }
+
+  private async instanceFor({ tenure }: Leader, at: number, replays: Replays): Promise<Loaded> {
+    const { spec, snapshots, skips, rebuilds } = tenure.record;
+    const { tenantId } = spec.log;
+    const history = `${tenure.versionId} ${rebuilds} ${skips.length}`;
+    const nearest = snapshots.find(({ sequence }) => sequence <= at)?.sequence ?? 0;
+    let kept = this.kept.get(tenantId);
+    if (kept?.history !== history || kept.instance.sequence > at || kept.instance.sequence < nearest) {
+      this.drop(tenantId);
+      this.kept.set(tenantId, (kept = { ...(await replays.open(at)), history }));
+    }
+    clearTimeout(kept.linger);
+    kept.linger = undefined;
+    return kept;
+  }
+
+  private drop(tenantId: string): void {
+    const kept = this.kept.get(tenantId);
+    clearTimeout(kept?.linger);
+    kept?.release();
+    this.kept.delete(tenantId);
+  }
+}
