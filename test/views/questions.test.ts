@@ -1,13 +1,12 @@
 /** Type filters, time travel, live queries and the audit. */
-import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ok, outcome } from '../support/http.ts';
 import { sharedInstallation } from '../support/installation.ts';
 import { chainOf, newLog, range } from '../support/logs.ts';
-import '../support/properties.ts';
+import { fc } from '../support/properties.ts';
 import { listenTo } from '../support/streams.ts';
 
-const installation = sharedInstallation({ env: { VIEWFOLD_WORKER_SNAPSHOT_INTERVAL_SECS: 1 } });
+const installation = sharedInstallation({ env: { VIEWFOLD_WORKER_IDLE_SECS: 1 } });
 const freshLog = async () => newLog(await installation.newTenant());
 const patiently = 'timeout_ms=60000';
 
