@@ -39,7 +39,7 @@ export default defineConfig(
     },
   },
   {
-    files: ['services/**/*.ts'],
+    files: ['services/**/*.ts', 'sdk/**/*.ts'],
     extends: [ts.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
   },

@@ -1,12 +1,12 @@
-import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { at, filesUnder, fingerprint, publish, readJson, stateDir } from './checkout.js';
 import { run, say } from './run.js';
 
 /** The steps that fill `dist`, in order. */
 export function buildSteps() {
-  const examples = existsSync(at('examples')) ? readdirSync(at('examples')) : [];
-  const views = examples.filter((name) => existsSync(at('examples', name, 'view.ts')));
+  // The demo, the README and the benchmarks use these. Each takes seconds, so the rest are left to the tests.
+  const views = ['balances', 'counter', 'earthquakes'].filter((name) => existsSync(at('examples', name)));
   const steps = [compile(), ...views.map(example), demoData()];
   return [...steps, packingList(steps)];
 }
@@ -33,16 +33,20 @@ function step(name, inputs, make) {
 function compile() {
   const sources = () =>
     ['services', 'sdk'].flatMap(filesUnder).filter((file) => /\.([cm]?ts|json)$/.test(file));
+  // The second writes the type declarations of what the package exports.
+  const projects = ['tsconfig.json', 'tsconfig.types.json'];
   return step(
     'compile',
-    () => [...sources(), 'tsconfig.json', 'package.json'],
+    () => [...sources(), ...projects, 'package.json'],
     async () => {
       say('Compiling');
       // tsc rewrites files in place, under the eyes of whatever runs from `dist`. So it works aside.
       const staging = `${stateDir}/compiled`;
       rmSync(at(staging), { recursive: true, force: true });
       const tsc = at('node_modules/typescript/bin/tsc');
-      await run('Compiling', process.execPath, [tsc, '--noCheck', '--outDir', staging]);
+      const emit = (project) =>
+        run('Compiling', process.execPath, [tsc, '-p', project, '--noCheck', '--outDir', staging]);
+      await Promise.all(projects.map(emit));
       const commands = Object.values(readJson('package.json').bin);
       const outputs = filesUnder(staging).map((file) => {
         const output = file.replace(staging, 'dist');

@@ -32,7 +32,9 @@ export function filesUnder(path) {
   const found = statSync(at(path), { throwIfNoEntry: false });
   if (!found?.isDirectory()) return found ? [path] : [];
   return readdirSync(at(path))
-    .filter((name) => !name.startsWith('.') && !['node_modules', 'dist', 'target'].includes(name))
+    .filter(
+      (name) => !name.startsWith('.') && !['node_modules', 'dist', 'target', '__pycache__'].includes(name),
+    )
     .sort()
     .flatMap((name) => filesUnder(`${path}/${name}`));
 }

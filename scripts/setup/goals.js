@@ -18,8 +18,9 @@ const goals = {
   async full() {
     await goals.test();
     const { helm } = await import('./helm.js');
+    const { componentizePy } = await import('./toolchains.js');
     // Without the lock, which would hold up every other command in the checkout for minutes.
-    if (helm.isDue()) await interruptibly(helm.run);
+    for (const tool of [helm, componentizePy]) if (tool.isDue()) await interruptibly(tool.run);
   },
 
   /** npm runs this after an install in the checkout, before packing, and when installing from git. */

@@ -56,4 +56,13 @@ test.each([
   expect(
     await shell(`${viewfold} view build node_modules/viewfold/examples/counter -o c.wasm`, {}, project),
   ).toMatch('Built c.wasm');
+
+  const run = (script: string) => shell(script, {}, project);
+  await run('npx viewfold view new scores');
+  expect(await run('cd scores && npm test -- --test-reporter=tap')).toMatch(/# pass 3\n# fail 0/);
+  expect(await run('cd scores && npm run build')).toMatch('Built scores.wasm');
+  expect(await run('npx viewfold view test scores/scores.wasm scores/events.ndjson')).toMatch('Passed');
+  // The declarations must be in the package, and must need nothing that the project lacks.
+  await run(`echo "import 'viewfold/testing';" > scores/more.ts`);
+  expect(await run(`${packagePath('node_modules/.bin/tsc')} -p scores`)).toBe('');
 });

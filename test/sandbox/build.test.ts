@@ -50,7 +50,11 @@ test('a project is bundled with its files and packages', async () => {
 test.for([
   ['no view', { 'notes.txt': '' }, /holds no view.*view\.ts/],
   ['a syntax error', { 'view.ts': '\nexport const machine = {;' }, /view\.ts:2:/],
-  ['no machine', { 'index.js': 'export const other = 1;' }, /index\.js must `export const machine/],
+  [
+    'no machine',
+    { 'index.js': 'export const other = 1;' },
+    /index\.js must `export default defineView.*`export const machine/,
+  ],
   [
     "one of Node's modules",
     { 'view.ts': 'export * as machine from "node:fs";' },
@@ -60,7 +64,7 @@ test.for([
   [
     'an exception',
     { 'src/index.ts': 'export const machine = {};\n\nJSON.parse("{");' },
-    /in JSON[^]*index\.ts:3:\d+\)$/,
+    /in JSON[^]*index\.ts:3\)$/,
   ],
 ] as const)('a project with %s is not built, and is told why', async ([, files, reason]) => {
   const folder = await project(files);

@@ -10,7 +10,12 @@ import { packagePath } from '../../services/common/paths.ts';
 
 const cacheFolder = packagePath('node_modules/.cache/viewfold-guests');
 /** What decides a build's outcome, besides its source. The first file pins jco's version. */
-const buildCode = ['node_modules/@bytecodealliance/jco/package.json', 'wit', 'services/cli/build'];
+const buildCode = [
+  'node_modules/@bytecodealliance/jco/package.json',
+  'wit',
+  'services/cli/build',
+  'sdk/view',
+];
 
 const built = new Map<string, Promise<Buffer>>();
 
@@ -73,13 +78,13 @@ async function assemble(wat: string): Promise<Buffer> {
 
 type Build = (output: string, folder: string) => Promise<void>;
 
-function cached(name: string, source: string, build: Build): Promise<Buffer> {
+export function cached(name: string, source: string | string[], build: Build): Promise<Buffer> {
   if (!built.has(name)) built.set(name, readOrBuild(name, source, build));
   return built.get(name)!;
 }
 
-async function readOrBuild(name: string, source: string, build: Build): Promise<Buffer> {
-  const file = join(cacheFolder, `${name}-${await hashOf([source, ...buildCode])}.wasm`);
+async function readOrBuild(name: string, source: string | string[], build: Build): Promise<Buffer> {
+  const file = join(cacheFolder, `${name}-${await hashOf([source, buildCode].flat())}.wasm`);
   if (!existsSync(file)) {
     // Two processes may both build it. The rename means that neither reads half a file.
     const folder = join(cacheFolder, `building-${randomUUID()}`);

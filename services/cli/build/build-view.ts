@@ -1,38 +1,62 @@
-import { mkdir, mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { existsSync } from 'node:fs';
+import { mkdir, mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { CommandError, messageOf } from '../../common/errors.ts';
-import { bundleView } from './bundle.ts';
-import { componentize } from './componentize.ts';
 import { findEntry } from './entry.ts';
+import { isComponent } from './preamble.ts';
 import type { Engine } from './world.ts';
 
-/**
- * Builds a component from a TypeScript or JavaScript file, or a project's folder, that does
- * `export const machine = { init, append, query, snapshot, restore }`, or from a core module.
- */
-export async function buildView(
-  source: string,
-  output: string,
-  options: { engine?: Engine } = {},
-): Promise<void> {
-  const { engine = 'quickjs' } = options;
-  const entry = await findEntry(source);
-  if (entry.endsWith('.wasm')) return save(output, await (await import('./wrap.ts')).wrapCoreModule(entry));
-  const bundle = await bundleView(entry, engine);
-  const folder = await mkdtemp(join(tmpdir(), 'viewfold-build-'));
-  try {
-    await save(output, await componentize(bundle, engine, folder));
-  } finally {
-    await rm(folder, { recursive: true, force: true });
-  }
+export interface BuildOptions {
+  engine?: Engine;
 }
 
-async function save(output: string, component: Uint8Array): Promise<void> {
+/** The file that marks a project in another language, and what builds it. */
+const builders = {
+  'Cargo.toml': async () => (await import('./rust.ts')).buildRust,
+  'go.mod': async () => (await import('./go.ts')).buildGo,
+  'view.py': async () => (await import('./python.ts')).buildPython,
+};
+
+/**
+ * Builds a component from a TypeScript or JavaScript file, from a core module, or from the folder of a project
+ * in TypeScript, JavaScript, Rust, Go or Python.
+ */
+export async function buildView(source: string, output: string, options: BuildOptions = {}): Promise<void> {
+  const component = await build(source, options);
   try {
     await mkdir(dirname(output), { recursive: true });
     await writeFile(output, component);
   } catch (cause) {
     throw new CommandError(`Cannot write ${output}: ${messageOf(cause)}`, { cause });
+  }
+}
+
+/** The component in that file, or else the one that is built from it. */
+export async function componentOf(source: string, options: BuildOptions = {}): Promise<Uint8Array> {
+  const bytes = await readFile(source).catch(() => undefined);
+  return bytes && isComponent(bytes) ? bytes : build(source, options);
+}
+
+async function build(source: string, { engine = 'quickjs' }: BuildOptions): Promise<Uint8Array> {
+  const scratch = await mkdtemp(join(tmpdir(), 'viewfold-build-'));
+  try {
+    for (const [marker, load] of Object.entries(builders)) {
+      const project = resolve(basename(source) === marker ? dirname(source) : source);
+      if (existsSync(join(project, marker))) return await (await load())(project, scratch);
+    }
+    const entry = await findEntry(source);
+    if (entry.endsWith('.wasm')) return await (await import('./wrap.ts')).wrapCoreModule(entry, scratch);
+    if (/\.(rs|go|py)$/.test(entry)) {
+      const markers = Object.keys(builders).join(', ');
+      throw new CommandError(`${source} is not built alone. Name the folder that holds one of ${markers}.`);
+    }
+    const [{ bundleView }, { componentize }] = await Promise.all([
+      import('./bundle.ts'),
+      import('./componentize.ts'),
+    ]);
+    return await componentize(await bundleView(entry, engine), engine, scratch);
+  } finally {
+    await rm(scratch, { recursive: true, force: true });
   }
 }

@@ -1,52 +1,55 @@
-import { SourceMap, type SourceMapPayload } from 'node:module';
-import { dirname, extname, resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { realpath } from 'node:fs/promises';
+import { dirname, resolve } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import { rolldown } from 'rolldown';
 import { CommandError, messageOf } from '../../common/errors.ts';
-import { consoleInterface, type Engine, randomInterface } from './world.ts';
+import { entryModule, glueModules, isRuntime, originsMark, type Shape, viewModule } from './glue.ts';
+import type { Origins } from './guest/traces.ts';
+import { originsOf } from './origins.ts';
+import { consoleInterface, type Engine, eventInterface, randomInterface } from './world.ts';
 
 export interface Bundle {
   code: string;
-  /** Where a line and column of the bundle come from, as `file:line:column`. All count from 1. */
-  locate(line: number, column: number): string | undefined;
-}
-
-// TypeScript when run from the sources, and JavaScript otherwise.
-const runtime = fileURLToPath(new URL(`guest/runtime${extname(import.meta.url)}`, import.meta.url));
-
-function glueModules(entry: string, engine: Engine): Record<string, string> {
-  const fromRuntime = `from ${JSON.stringify(runtime)};`;
-  // QuickJS offers an interface as a default export, and StarlingMonkey as named ones.
-  const importAs = (name: string) => (engine === 'quickjs' ? name : `* as ${name}`);
-  const globals = `import host from '${consoleInterface}';
-    import { addMissingGlobals } ${fromRuntime}
-    addMissingGlobals(host.write);`;
-  return {
-    // A module of its own, because imports run before the body of the module that has them.
-    '\0prelude': `import ${importAs('random')} from '${randomInterface}';
-      import { routeRandom } ${fromRuntime}
-      routeRandom(random.getRandomU64);
-      ${engine === 'quickjs' ? globals : ''}`,
-    '\0view': `import '\\0prelude';
-      import { exportMachine } ${fromRuntime}
-      import { machine as written } from ${JSON.stringify(entry)};
-      export const machine = exportMachine(written);`,
-  };
+  /** The interfaces of the host that it uses. */
+  imports: string[];
+  /** Its files are named from the entry's folder. */
+  origins: Origins;
 }
 
 /** Makes one JavaScript module of a view, all that it imports, and our runtime. */
 export async function bundleView(entry: string, engine: Engine): Promise<Bundle> {
-  const glue = glueModules(entry, engine);
+  for (const shape of ['machine', 'default'] as const) {
+    try {
+      return await bundleAs(shape, await realpath(entry), engine);
+    } catch (cause) {
+      const message = stripVTControlCharacters(messageOf(cause)).trim();
+      const lacksExport = message.includes(`"${shape}" is not exported`) && message.includes('\\0view');
+      if (!lacksExport) throw new CommandError(message, { cause });
+    }
+  }
+  throw new CommandError(
+    `${entry} must \`export default defineView({ initial, apply, query })\`, ` +
+      'or `export const machine = { init, append, query, snapshot, restore }`.',
+  );
+}
+
+async function bundleAs(shape: Shape, entry: string, engine: Engine): Promise<Bundle> {
+  const glue = new Map(Object.entries(glueModules(entry, shape, engine)));
   const cwd = dirname(entry);
   const unresolved: string[] = [];
   const build = await rolldown({
-    input: '\0view',
+    input: entryModule,
     cwd,
     platform: 'neutral',
     resolve: { mainFields: ['module', 'main'] },
-    external: [randomInterface, consoleInterface],
-    plugins: [{ name: 'viewfold', resolveId: (id) => (id in glue ? id : null), load: (id) => glue[id] }],
+    external: [randomInterface, consoleInterface, eventInterface],
+    plugins: [
+      {
+        name: 'viewfold',
+        resolveId: (id) => (id === 'viewfold/view' ? viewModule : glue.has(id) ? id : null),
+        load: (id) => glue.get(id),
+      },
+    ],
     onLog(_level, { code, message }) {
       // To the bundler this is a mere warning, since the module might exist at run time. Here it cannot.
       if (code === 'UNRESOLVED_IMPORT') unresolved.push(message);
@@ -63,25 +66,13 @@ export async function bundleView(entry: string, engine: Engine): Promise<Bundle>
       throw new Error(
         `${unresolved.join('\n')}\nA view can import its own files and installed packages, but not Node's modules.`,
       );
-    const [{ code, map }] = output;
-    const origins = new SourceMap(JSON.parse(String(map)) as SourceMapPayload);
-    return {
-      code,
-      locate(line, column) {
-        const origin = origins.findEntry(line - 1, column - 1);
-        // Our glue has no source, which Node reports in two ways.
-        if (!('originalSource' in origin) || !origin.originalSource) return undefined;
-        const file = resolve(cwd, origin.originalSource);
-        return `${file}:${origin.originalLine + 1}:${origin.originalColumn + 1}`;
-      },
-    };
-  } catch (cause) {
-    const message = stripVTControlCharacters(messageOf(cause)).trim();
-    if (message.includes('"machine" is not exported'))
-      throw new CommandError(
-        `${entry} must \`export const machine = { init, append, query, snapshot, restore }\`.`,
-      );
-    throw new CommandError(message, { cause });
+    const [{ code, map, imports }] = output;
+    const origins = originsOf(code, String(map), (source) =>
+      source.includes('viewfold:event') || isRuntime(resolve(cwd, source)) ? undefined : source,
+    );
+    // As text, which costs the guest less memory and is parsed only after an exception.
+    const literal = JSON.stringify(JSON.stringify(origins));
+    return { code: code.replace(originsMark, () => literal), imports, origins };
   } finally {
     await build.close();
   }

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { promisify, stripVTControlCharacters } from 'node:util';
 import { CommandError, messageOf } from '../../common/errors.ts';
 import type { Bundle } from './bundle.ts';
+import { pointAtSources } from './guest/traces.ts';
 import { type Engine, writeWorld } from './world.ts';
 
 /** jco's command. Its package exports only the API that lies beside it. */
@@ -19,7 +20,7 @@ const engineFlags: Record<Engine, string[]> = {
 /** Runs jco in `folder`, as a process of its own because it prints and changes the working directory. */
 export async function componentize(bundle: Bundle, engine: Engine, folder: string): Promise<Buffer> {
   await writeFile(join(folder, 'bundle.js'), bundle.code);
-  await writeWorld(join(folder, 'wit'), engine);
+  await writeWorld(join(folder, 'wit'), bundle.imports);
   const args = [
     jcoCommand,
     'componentize',
@@ -43,15 +44,11 @@ export async function componentize(bundle: Bundle, engine: Engine, folder: strin
 
 /** Keeps what concerns the view, whose top-level code has run and may have thrown, and points at its sources. */
 function explain(stderr: string, bundle: Bundle): string {
-  return stripVTControlCharacters(stderr)
+  const said = stripVTControlCharacters(stderr)
     .split('\n')
     .filter((line) => !/^\s+at .*(file:\/\/|node:)/.test(line))
     .join('\n')
     .replace(/^[^]*Failed to finish JavaScript module evaluation: /, '')
-    .replace(/\n\] \{\n\s+code: [^]*/, '')
-    .replace(
-      /[^\s(@]*bundle\.js:(\d+):(\d+)/g,
-      (place, line: string, column: string) => bundle.locate(Number(line), Number(column)) ?? place,
-    )
-    .trim();
+    .replace(/\n\] \{\n\s+code: [^]*/, '');
+  return pointAtSources(said, bundle.origins).trim();
 }

@@ -17,7 +17,9 @@ export async function findEntry(source: string): Promise<string> {
   const candidates = [...new Set([...(main === undefined ? [] : [main]), ...usualEntries])];
   for (const name of candidates)
     if ((await statOf(resolve(source, name)))?.isFile()) return resolve(source, name);
-  throw new CommandError(`${source} holds no view. Looked for ${candidates.join(', ')}.`);
+  throw new CommandError(
+    `${source} holds no view. Looked for ${candidates.join(', ')}, Cargo.toml, go.mod and view.py.`,
+  );
 }
 
 async function mainOf(manifest: string): Promise<string | undefined> {

@@ -1,13 +1,17 @@
 import { stat } from 'node:fs/promises';
 import { Option, type Command } from 'commander';
 import type { Engine } from '../build/world.ts';
+import { newViewCommand } from './view-new.ts';
+import { testViewCommand } from './view-test.ts';
 
 export function viewCommands(program: Command): void {
   const view = program.command('view').description('work with views');
 
+  newViewCommand(view);
+
   view
     .command('build')
-    .description('build a component from TypeScript, JavaScript or a core WebAssembly module')
+    .description('build a component from TypeScript, JavaScript, Rust, Go, Python or a core module')
     .argument('<source>', "a file, or a project's folder")
     .requiredOption('-o, --output <file>', 'where to write the component')
     .addOption(
@@ -29,4 +33,6 @@ export function viewCommands(program: Command): void {
         );
       },
     );
+
+  testViewCommand(view);
 }

@@ -4,7 +4,11 @@ import { machineInterface } from '../program.ts';
 import type { Wrappers } from './bindings.ts';
 import { Refusal } from './refusal.ts';
 
-const servedImports = [/^wasi:[a-z0-9-]+\/[a-z0-9-]+@0\.2\.\d+(-[\w.-]+)?$/, /^jco:node\/console@0\.1\.\d+$/];
+const servedImports = [
+  /^wasi:[a-z0-9-]+\/[a-z0-9-]+@0\.2\.\d+(-[\w.-]+)?$/,
+  /^jco:node\/console@0\.1\.\d+$/,
+  /^viewfold:event\/(current|output)@0\.1\.\d+$/,
+];
 
 const signatures: Record<CallName, string> = {
   init: 'func()',
@@ -33,7 +37,7 @@ export function checkWorld(wit: string): void {
   if (foreign.length > 0) {
     throw new Refusal(
       `The component imports ${foreign.join(', ')}, which a view cannot have. ` +
-        'Only WASI 0.2 and jco:node/console are served.',
+        'Only WASI 0.2, viewfold:event 0.1 and jco:node/console are served.',
     );
   }
 }

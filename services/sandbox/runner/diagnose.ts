@@ -1,6 +1,7 @@
 /** Works out what kind of failure a call had, and what to tell the view's author. */
 import { messageOf } from '../../common/errors.ts';
 import type { FailureKind } from '../failures.ts';
+import type { OutputLine } from '../protocol.ts';
 
 /** Stands for the error of a call that was stopped, which throws none of its own. */
 export class TimedOut extends Error {
@@ -27,9 +28,14 @@ const boilerplate = [
   /^thread '.*'.* panicked at /,
   /^note: run with `RUST_BACKTRACE/,
   /^Redirecting call to abort\(\)/,
+  /^Python function threw an unexpected exception$/,
   /^Stack:$/,
   /\/sources\/initializer\.js:/,
 ];
+
+const panicStart = /^thread '.*'.* panicked at (crates\/)?runtime\//;
+/** What QuickJS puts before an exception, whose message may begin with its true name. */
+const failedCall = /^Failed to call '\w+': (Error: (?=\w*(Error|Exception): ))?/;
 
 export function diagnose({ error, lastWords, refusal }: Evidence): { kind: FailureKind; what: string } {
   if (error instanceof TimedOut) return { kind: 'timeout', what: `ran for more than ${error.limitMs} ms.` };
@@ -48,9 +54,21 @@ function explanationIn(lastWords: string): string {
   return (
     lastWords
       // QuickJS's panic holds the exception; whatever the view logged before it is in its output.
-      .replace(/^[^]*\nFailed to call '\w+': /, '')
+      .replace(/^[^]*\n(?=Failed to call '\w+': )/, '')
+      .replace(failedCall, '')
       .split('\n')
       .filter((line) => line.trim() !== '' && !boilerplate.some((pattern) => pattern.test(line)))
       .join('\n')
   );
+}
+
+/** QuickJS and Python end on an exception by a panic of their own Rust code, which is not the author's concern. */
+export function withoutEnginePanic(lines: OutputLine[]): OutputLine[] {
+  const start = lines.findIndex(({ stream, text }) => stream === 'stderr' && panicStart.test(text));
+  if (start < 0) return lines;
+  const exception = lines
+    .slice(start)
+    .filter(({ text }) => text !== '' && !boilerplate.some((pattern) => pattern.test(text)))
+    .map((line) => ({ ...line, text: line.text.replace(failedCall, '') }));
+  return [...lines.slice(0, lines[start - 1]?.text === '' ? start - 1 : start), ...exception];
 }

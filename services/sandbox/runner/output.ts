@@ -2,6 +2,7 @@ import { asBuffer } from '../../common/binary.ts';
 import { KiB } from '../../common/limits.ts';
 import { fixedLimits } from '../limits.ts';
 import type { OutputLine } from '../protocol.ts';
+import { withoutEnginePanic } from './diagnose.ts';
 
 export type Stream = OutputLine['stream'];
 
@@ -61,7 +62,7 @@ export class Output {
   take(): OutputLine[] {
     const { lines } = this;
     this.lines = [];
-    return lines;
+    return withoutEnginePanic(lines);
   }
 
   private spend(bytes: number): boolean {

@@ -1,5 +1,6 @@
 /** The imports that a guest gets, in the shape that jco's bindings expect. None reaches the real machine. */
 import { KiB } from '../../common/limits.ts';
+import { eventInterfaces } from './event-imports.ts';
 import type { Stream } from './output.ts';
 import type { Surroundings } from './surroundings.ts';
 
@@ -53,6 +54,7 @@ function servedInterfaces(world: Surroundings): Record<string, Members> {
   const randomBytes = (length: bigint) => world.randomBytes(Number(length));
   const randomU64 = () => world.randomBytes(8).readBigUInt64LE();
   return {
+    ...eventInterfaces(world),
     'wasi:cli/environment': { getEnvironment: () => [], getArguments: () => [], initialCwd: nothing },
     'wasi:cli/exit': { exit, exitWithCode: exit },
     'wasi:cli/stdin': { getStdin: () => new InputStream() },

@@ -8,7 +8,7 @@ function plainly(_key: string, value: unknown): unknown {
   return value;
 }
 
-function show(value: unknown): string {
+export function show(value: unknown): string {
   if (value instanceof Error) return `${String(value)}\n${value.stack ?? ''}`.trimEnd();
   if (typeof value === 'string') return value;
   if (typeof value === 'number' || typeof value === 'bigint' || typeof value === 'symbol')

@@ -1,6 +1,7 @@
 /** Bundled into every view, and run before the view's own code. */
-import { createConsole, type Write } from './console.ts';
+import { createConsole, show, type Write } from './console.ts';
 import { TextDecoder, TextEncoder } from './text.ts';
+import { type Origins, pointAtSources } from './traces.ts';
 
 type Machine = Record<string, unknown>;
 
@@ -21,23 +22,51 @@ export function addMissingGlobals(write: Write): void {
 }
 
 /** Throws while the view is being built, which is kinder than a trap after it is deployed. */
-export function exportMachine(machine: Machine | undefined): Machine {
-  const bound = (name: string) => {
+export function exportMachine(machine: Machine | undefined, origins: string): Machine {
+  const guarded = (name: string) => {
     const method = machine?.[name];
     if (typeof method !== 'function') throw new TypeError(`The exported machine has no function "${name}".`);
     if (method.constructor.name === 'AsyncFunction')
       throw new TypeError(`The function "${name}" must not be async.`);
-    return method.bind(machine) as () => unknown;
+    const call = method.bind(machine) as (bytes?: Uint8Array) => unknown;
+    const returnsBytes = name === 'query' || name === 'snapshot';
+    return (bytes?: Uint8Array) => {
+      try {
+        return returnsBytes ? checkBytes(name, call(bytes)) : void call(bytes);
+      } catch (thrown) {
+        throw explained(thrown, origins);
+      }
+    };
   };
-  const init = bound('init');
+  const init = guarded('init');
   return {
     init() {
       hosted = true;
       init();
     },
-    append: bound('append'),
-    query: bound('query'),
-    snapshot: bound('snapshot'),
-    restore: bound('restore'),
+    append: guarded('append'),
+    query: guarded('query'),
+    snapshot: guarded('snapshot'),
+    restore: guarded('restore'),
   };
+}
+
+function checkBytes(name: string, returned: unknown): unknown {
+  if (returned instanceof Uint8Array || Array.isArray(returned)) return returned;
+  const kind = returned === undefined || returned === null ? 'nothing' : `a value of type ${typeof returned}`;
+  throw new TypeError(
+    `"${name}" returned ${kind}, but must return a Uint8Array, such as new TextEncoder().encode(text).`,
+  );
+}
+
+/** What the engine should report. The name goes into the message, since QuickJS calls them all `Error`. */
+function explained(thrown: unknown, origins: string): unknown {
+  try {
+    if (!(thrown instanceof Error)) return Object.assign(new Error(show(thrown)), { stack: '' });
+    const stack = pointAtSources(thrown.stack ?? '', JSON.parse(origins) as Origins);
+    return Object.assign(new Error(thrown.name === 'Error' ? thrown.message : String(thrown)), { stack });
+  } catch {
+    // With no memory left, the exception as it is says more than this one.
+    return thrown;
+  }
 }

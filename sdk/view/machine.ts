@@ -1,0 +1,59 @@
+import { encodeAnswer } from './answer.ts';
+import { type EventHost, LazyBody, LazyEvent } from './bodies.ts';
+import type { View } from './index.ts';
+import { kindOf } from './kinds.ts';
+import { stateOf } from './restore.ts';
+import { snapshotOf } from './snapshot.ts';
+
+/** The five functions of a component, for the default export of a view's source. It runs during the build. */
+export function machineOf(view: View<unknown>, host: EventHost) {
+  check(view);
+  const { initial } = view;
+  // A value is kept as a snapshot, so that a state which cannot be kept fails the build.
+  const kept = typeof initial === 'function' ? undefined : snapshotOf(initial);
+  let state: unknown;
+  return {
+    init() {
+      state = kept ? stateOf(kept) : (initial as () => unknown)();
+      if (state === undefined) throw new TypeError('`initial` returned no state.');
+      if (!kept) snapshotOf(state);
+    },
+    append(bytes: Uint8Array) {
+      const event = new LazyEvent(bytes, host);
+      const next = view.apply(state, event);
+      event.expire();
+      if (next === undefined || next === state) return;
+      checkNext(state, next);
+      state = next;
+    },
+    query: (bytes: Uint8Array) => encodeAnswer(view.query(state, new LazyBody(bytes))),
+    snapshot: () => snapshotOf(state),
+    restore(snapshot: Uint8Array) {
+      state = stateOf(snapshot);
+    },
+  };
+}
+
+function check(view: Partial<Record<keyof View<unknown>, unknown>> | undefined): void {
+  if (view?.initial === undefined)
+    throw new TypeError(
+      'The default export has no "initial". Make it `defineView({ initial, apply, query })`.',
+    );
+  for (const name of ['initial', 'apply', 'query'] as const) {
+    const member = view[name];
+    if (typeof member !== 'function') {
+      if (name !== 'initial') throw new TypeError(`The view has no function "${name}".`);
+    } else if (member.constructor.name !== 'Function') {
+      throw new TypeError(`The function "${name}" must not be async or a generator.`);
+    }
+  }
+}
+
+/** `(state) => state.count++` returns a number by accident, which must not replace the state. */
+function checkNext(state: unknown, next: unknown): void {
+  if (typeof state !== 'object' || state === null || next === null) return;
+  if (Object.getPrototypeOf(next) === Object.getPrototypeOf(state) || kindOf(next) === kindOf(state)) return;
+  throw new TypeError(
+    `\`apply\` returned ${kindOf(next)}, but the state is ${kindOf(state)}. Return the next state, or nothing.`,
+  );
+}
