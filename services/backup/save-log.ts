@@ -5,7 +5,7 @@ import { persist } from '../common/nats.ts';
 import { decodeFrameStart } from '../log/frame.ts';
 import { framesPerRead } from '../log/scan.ts';
 import { logGone, LogStream, type Tip } from '../log/stream.ts';
-import { savedSequenceOf } from '../views/record.ts';
+import { pinOf } from '../views/record.ts';
 import type { ListedLog } from './inventory.ts';
 import { provenTip } from './proven-tip.ts';
 import { reachOf, saveSnapshots } from './save-views.ts';
@@ -53,11 +53,10 @@ async function attemptLog(source: Source, log: ListedLog): Promise<LogCounts | u
   const span = await saveFrames(source, stream, tip);
   if (!span) return undefined;
 
-  for (const { version, record, swept } of saved) {
+  for (const { version, record } of saved) {
     if (reachOf(record) >= span.next)
       throw new FormatError(`it ends before events that view ${version.viewId} has seen`);
-    const resumesAt = savedSequenceOf(record) + 1;
-    if (span.start > resumesAt && (swept || span.start > startBefore)) return undefined;
+    if (span.start > pinOf(record) + 1 && span.start > startBefore) return undefined;
     // After the frames, so that a worker that runs during a restore finds the log whole.
     await out.addJson('value', `${recordBucket}.${version.id}`, record);
   }

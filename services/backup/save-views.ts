@@ -1,6 +1,6 @@
 import { asBuffer } from '../common/binary.ts';
 import { CommandError } from '../common/errors.ts';
-import { withOwner, type SnapshotPointer, type ViewRecord } from '../views/record.ts';
+import { basesOf, pinOf, withOwner, type SnapshotPointer, type ViewRecord } from '../views/record.ts';
 import type { ListedLog, Version } from './inventory.ts';
 import { saveObject } from './save-objects.ts';
 import type { Source } from './source.ts';
@@ -10,8 +10,6 @@ export interface SavedVersion {
   version: Version;
   /** It has no owner, and points only to snapshots that are in the file. */
   record: ViewRecord;
-  /** Its leader removed a snapshot before it could be copied. */
-  swept: boolean;
 }
 
 export async function saveComponents(source: Source): Promise<void> {
@@ -31,36 +29,47 @@ export async function saveSnapshots(source: Source, log: ListedLog): Promise<Sav
   const saved: SavedVersion[] = [];
   for (const version of log.versions) {
     if (!source.inventory.has(log, version)) continue;
-    const record = await readRecord(source, version);
-    const origin = record?.spec.origin?.snapshot;
-    if (record && (!origin || (await saveObject(source, origin.blob))))
-      saved.push(await saveVersion(source, version, record));
-    else if (version.current)
-      await source.inventory.miss(record ? 'first state' : 'owner record', log, version);
+    const record = await saveBases(source, version);
+    if (record) saved.push(await saveVersion(source, version, record));
+    else if (version.current) await source.inventory.miss('state', log, version);
   }
   return saved.filter(({ version }) => source.inventory.has(log, version));
 }
 
 /** The furthest sequence that a record speaks of. */
-export function reachOf({ snapshots, skips, failure, paused, spec }: ViewRecord): number {
+export function reachOf(record: ViewRecord): number {
+  const { snapshots, skips, failure, paused } = record;
   const sequences = [...snapshots.map(({ sequence }) => sequence), ...skips];
-  return Math.max(...sequences, failure?.sequence ?? 0, paused?.at ?? 0, spec.origin?.sequence ?? 0);
+  return Math.max(...sequences, failure?.sequence ?? 0, paused?.at ?? 0, pinOf(record));
+}
+
+/** The record, once the snapshots that it cannot do without are copied. Retention may replace them meanwhile. */
+async function saveBases(source: Source, version: Version): Promise<ViewRecord | undefined> {
+  for (let record = await readRecord(source, version); record;) {
+    const copied: SnapshotPointer[] = [];
+    for (const pointer of basesOf(record)) if (await saveObject(source, pointer.blob)) copied.push(pointer);
+    if (copied.length === basesOf(record).length) return record;
+    const current = await readRecord(source, version);
+    if (current && pinOf(current) === pinOf(record))
+      return copied.length > 0 ? { ...record, anchors: copied } : undefined;
+    record = current;
+  }
+  return undefined;
 }
 
 async function saveVersion(source: Source, version: Version, record: ViewRecord): Promise<SavedVersion> {
   const snapshots: SnapshotPointer[] = [];
-  let swept = false;
+
   for (const pointer of record.snapshots) {
     if (await saveObject(source, pointer.blob)) snapshots.push(pointer);
     else if ((await readRecord(source, version))?.snapshots.some(({ blob }) => blob === pointer.blob))
       source.warn(
         `The snapshot of view ${version.viewId} at ${pointer.sequence} is damaged, and is left out.`,
       );
-    else swept = true;
   }
   // The record may be of a later turn than the catalog's copy, which is the one that counts.
   const role = { retired: !version.current && !version.pending, turn: 0 };
-  return { version, record: { ...withOwner(record, undefined), snapshots, ...role }, swept };
+  return { version, record: { ...withOwner(record, undefined), snapshots, ...role } };
 }
 
 async function readRecord({ nats }: Source, { id, viewId }: Version): Promise<ViewRecord | undefined> {

@@ -1,6 +1,7 @@
 import type { Logger } from '../common/logger.ts';
 import { Scope } from '../common/service.ts';
 import type { Settings } from '../common/settings.ts';
+import { Consumers } from './consumers.ts';
 import { Database } from './database.ts';
 import { Keys } from './keys.ts';
 import { LogRows } from './logs.ts';
@@ -23,7 +24,8 @@ export function openCatalog(settings: Settings, logger: Logger) {
       tenants,
       keys,
       signingKeys: new SigningKeys(database),
-      logs: new LogRows(database, tenants, settings['nats.duplicate_window_secs']),
+      logs: new LogRows(database, tenants, settings),
+      consumers: new Consumers(database),
       views: new ViewRows(database, tenants),
       versions: new VersionRows(database),
 

@@ -1,5 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { newLogAddress, type LogAddress } from '../common/log-address.ts';
+import { checkRetention, isBounded, retentionOf, type Retention } from '../common/retention.ts';
+import type { Settings } from '../common/settings.ts';
 import type { Database } from './database.ts';
 import { Lifecycle, type State } from './lifecycle.ts';
 import { listByName, type ListQuery } from './listing.ts';
@@ -9,12 +11,24 @@ import type { Tenants } from './tenants.ts';
 export interface LogSettings {
   /** Null follows the installation's setting. */
   duplicateWindowSecs?: number | null | undefined;
+  /** A bound that is left out follows the installation's. */
+  retention?: Partial<Retention> | undefined;
+}
+
+/** A view that keeps trimmed events in storage. */
+export interface Holder {
+  view: string;
+  version: number | null;
+  sequence: number;
+  reason: string;
 }
 
 export interface Log extends LogAddress {
   name: string;
   state: State;
   duplicateWindowSecs: number;
+  retention: Retention;
+  heldBy: Holder[];
   createdAt: Date;
 }
 
@@ -25,25 +39,27 @@ export class LogRows extends Lifecycle {
   constructor(
     database: Database,
     private readonly tenants: Tenants,
-    defaultWindowSecs: number,
+    private readonly settings: Settings,
   ) {
     super(database, 'log');
     this.columns = `id, tenant_id as "tenantId", name, state, stream, subject, created_at as "createdAt",
-      coalesce(duplicate_window_secs, ${defaultWindowSecs}) as "duplicateWindowSecs"`;
+      coalesce(duplicate_window_secs, ${settings['nats.duplicate_window_secs']}) as "duplicateWindowSecs",
+      retention, held_by as "heldBy"`;
     this.select = `select ${this.columns} from logs`;
   }
 
   /** Records the intent to create a log, and counts it against the quota. */
   reserve(tenantId: string, name: string, settings: LogSettings): Promise<Log> {
+    checkRetention(settings.retention ?? {}, this.settings);
     const { id, stream, subject } = newLogAddress(tenantId, randomUUID());
     return this.database.transaction(async (transaction) => {
       await this.tenants.admit(transaction, tenantId, 'logs');
       const [log] = await transaction.rows<Log>(
-        `insert into logs (id, tenant_id, name, stream, subject, duplicate_window_secs)
-         values ($1, $2, $3, $4, $5, $6) returning ${this.columns}`,
-        ...[id, tenantId, name, stream, subject, settings.duplicateWindowSecs],
+        `insert into logs (id, tenant_id, name, stream, subject, duplicate_window_secs, retention)
+         values ($1, $2, $3, $4, $5, $6, $7) returning ${this.columns}`,
+        ...[id, tenantId, name, stream, subject, settings.duplicateWindowSecs, settings.retention ?? {}],
       );
-      return log!;
+      return this.withDefaults(log!);
     });
   }
 
@@ -52,19 +68,44 @@ export class LogRows extends Lifecycle {
     const column = isUuid(nameOrId) ? 'id' : isLogName(nameOrId) ? 'name' : undefined;
     if (!column) return undefined;
     const sql = `${this.select} where tenant_id = $1 and ${column} = $2 and state in ('active', 'closing')`;
-    return (await this.database.rows<Log>(sql, tenantId, nameOrId))[0];
+    return (await this.logs(sql, tenantId, nameOrId))[0];
   }
 
-  list(tenantId: string, logPrefix: string, query: ListQuery) {
+  async list(tenantId: string, logPrefix: string, query: ListQuery) {
     const select = `${this.select} where tenant_id = $1 and state = 'active' and starts_with(name, $2)`;
-    return listByName<Log>(this.database, query, select, tenantId, logPrefix);
+    const page = await listByName<Log>(this.database, query, select, tenantId, logPrefix);
+    return { ...page, items: page.items.map((log) => this.withDefaults(log)) };
   }
 
   async update(id: string, settings: LogSettings): Promise<Log | undefined> {
-    const sql = `update logs set duplicate_window_secs = case when $2 then $3 else duplicate_window_secs end
+    const { duplicateWindowSecs: secs, retention } = settings;
+    checkRetention(retention ?? {}, this.settings);
+    const sql = `update logs set duplicate_window_secs = case when $2 then $3 else duplicate_window_secs end,
+                   retention = coalesce($4, retention), sweep_at = now()
                  where id = $1 and state = 'active' returning ${this.columns}`;
-    const { duplicateWindowSecs: secs } = settings;
-    return (await this.database.rows<Log>(sql, id, secs !== undefined, secs))[0];
+    return (await this.logs(sql, id, secs !== undefined, secs, retention))[0];
+  }
+
+  async markTrimmed(id: string): Promise<void> {
+    await this.database.rows('update logs set trimmed = true where id = $1 and not trimmed', id);
+  }
+
+  /** Some logs whose retention is due. Other gateways leave them alone for `secs`. */
+  claimSweeps(count: number, secs: number): Promise<Log[]> {
+    const sql = `update logs set sweep_at = now() + make_interval(secs => $2) where id in (
+                   select id from logs where state = 'active' and sweep_at <= now() and ($3 or trimmed or retention <> '{}')
+                   order by sweep_at limit $1 for no key update skip locked)
+                 returning ${this.columns}`;
+    return this.logs(sql, count, secs, isBounded(retentionOf({}, this.settings)));
+  }
+
+  async setHolders(id: string, holders: Holder[]): Promise<void> {
+    // A guest's message may hold anything, and jsonb takes neither a NUL nor half a surrogate pair.
+    const storable = holders.map((holder) => ({
+      ...holder,
+      reason: holder.reason.toWellFormed().replaceAll('\0', ' '),
+    }));
+    await this.database.rows('update logs set held_by = $2 where id = $1', id, JSON.stringify(storable));
   }
 
   /** Starts the deletion of all of a tenant's logs. */
@@ -77,10 +118,18 @@ export class LogRows extends Lifecycle {
   }
 
   deleting(): Promise<Log[]> {
-    return this.database.rows<Log>(`${this.select} where state in ('closing', 'removing') limit 1000`);
+    return this.logs(`${this.select} where state in ('closing', 'removing') limit 1000`);
   }
 
   async remove(id: string): Promise<void> {
     await this.database.rows('delete from logs where id = $1', id);
+  }
+
+  private async logs(sql: string, ...values: unknown[]): Promise<Log[]> {
+    return (await this.database.rows<Log>(sql, ...values)).map((log) => this.withDefaults(log));
+  }
+
+  private withDefaults(log: Log): Log {
+    return { ...log, retention: retentionOf(log.retention, this.settings) };
   }
 }

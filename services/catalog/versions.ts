@@ -20,6 +20,14 @@ interface Roles {
   turn: number;
 }
 
+/** A version that may need its log's events. */
+export interface Pinning {
+  id: string;
+  number: number | null;
+  view: Roles & { name: string };
+  role: 'previous' | 'other';
+}
+
 const select = `select view_versions.id, tenant_id as "tenantId", component_sha256 as component
   from view_versions join views on views.id = view_id`;
 
@@ -67,6 +75,23 @@ export class VersionRows extends Lifecycle {
 
   recallPrevious(view: Roles): Promise<boolean> {
     return this.change(view, 'pending_version = previous_version');
+  }
+
+  dropPrevious(view: Roles): Promise<boolean> {
+    return this.change(view, 'previous_version = null');
+  }
+
+  /** Those that are still being deployed are among them. */
+  pinning(logId: string): Promise<Pinning[]> {
+    return this.database.rows<Pinning>(
+      `select versions.id, versions.version as number, json_build_object('id', views.id, 'turn', turn, 'name', name) as view,
+         case when versions.version = previous_version and pending_version is distinct from previous_version
+           then 'previous' else 'other' end as role
+       from views join view_versions as versions on view_id = views.id
+       where log_id = $1 and views.state in ('creating', 'active') and versions.state <> 'removing'
+       order by name, versions.version`,
+      logId,
+    );
   }
 
   async markTold({ id, turn }: Roles): Promise<void> {

@@ -14,6 +14,7 @@ export const limits = {
   logNameBytesMax: 512,
   fencingTokenBytesMax: 256,
   listItemsMax: 1_000,
+  consumersPerLogMax: 1_000,
   typeFiltersMax: 64,
   typeFilterBytesMax: 4 * KiB,
   readEventsMax: 10_000,

@@ -85,6 +85,14 @@ const definitions = {
   'quotas.max_storage_bytes': integer(undefined, 0),
   'quotas.requests_per_sec': integer(undefined, 1),
 
+  'retention.max_age_secs': integer(undefined, 1),
+  'retention.max_bytes': integer(undefined, 1),
+  'retention.max_events': integer(undefined, 1),
+  'retention.ceiling_max_age_secs': integer(undefined, 1),
+  'retention.ceiling_max_bytes': integer(undefined, 1),
+  'retention.ceiling_max_events': integer(undefined, 1),
+  'retention.interval_secs': integer(5, 1, 86_400),
+
   'worker.node_id': text(undefined, /^[\w.-]{1,128}$/, '1 to 128 of A-Z, a-z, 0-9, ".", "_" and "-"'),
   'worker.memory_budget_bytes': integer(1536 * MiB, 64 * MiB),
   'worker.idle_secs': integer(300, 1),

@@ -15,6 +15,7 @@ import type { Transfers } from './http/transfers.ts';
 import type { Lifecycles } from './lifecycle/lifecycles.ts';
 import type { Notices } from './notices.ts';
 import type { RateLimiter } from './rate-limiter.ts';
+import type { Reading } from './reading/reading.ts';
 import type { Usage } from './usage.ts';
 
 /** The gateway's handles on what is stored. */
@@ -40,5 +41,6 @@ export interface GatewayContext extends Backend {
   rateLimiter: RateLimiter;
   transfers: Transfers;
   streams: Streams;
+  reading: Reading;
   lifecycles: Lifecycles;
 }

@@ -23,11 +23,14 @@ import { Transfers } from './http/transfers.ts';
 import { Lifecycles } from './lifecycle/lifecycles.ts';
 import { Notices } from './notices.ts';
 import { RateLimiter } from './rate-limiter.ts';
+import { Reading } from './reading/reading.ts';
 import { appendRoutes } from './routes/appends.ts';
 import { auditRoutes } from './routes/audits.ts';
+import { consumerRoutes } from './routes/consumers.ts';
 import { eventRoutes } from './routes/events.ts';
 import { healthRoutes } from './routes/health.ts';
 import { keyRoutes } from './routes/keys.ts';
+import { logControlRoutes } from './routes/log-controls.ts';
 import { logRoutes } from './routes/logs.ts';
 import { queryRoutes } from './routes/queries.ts';
 import { tenantRoutes } from './routes/tenants.ts';
@@ -38,8 +41,10 @@ import { Usage } from './usage.ts';
 
 const routes = [
   logRoutes,
+  logControlRoutes,
   appendRoutes,
   eventRoutes,
+  consumerRoutes,
   viewRoutes,
   queryRoutes,
   viewControlRoutes,
@@ -64,6 +69,7 @@ export function startGateway(settings: Settings, logger: Logger) {
       rateLimiter: scope.add(new RateLimiter(backend.notices, logger)),
       transfers,
       streams: scope.add(new Streams(backend, authenticator, transfers)),
+      reading: new Reading(backend),
       lifecycles: scope.add(new Lifecycles(backend)),
     };
     const app = createServer(context);

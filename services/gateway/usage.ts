@@ -62,6 +62,12 @@ export class Usage {
     if (estimate) estimate.bytes = Math.max(0, estimate.bytes - bytes);
   }
 
+  /** Has the next append measure again, in the background. */
+  expire(tenantId: string): void {
+    const estimate = this.estimates.get(tenantId);
+    if (estimate) estimate.dueAtMs = 0;
+  }
+
   /** After a deletion. */
   forget(tenantId: string): void {
     this.estimates.delete(tenantId);

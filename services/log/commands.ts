@@ -26,7 +26,12 @@ export interface Append {
 }
 
 /** What a log's writer can be asked. A probe only proves where the log stands. */
-export type Command = Append | { kind: 'probe' } | { kind: 'delete' };
+export type Command =
+  | Append
+  | { kind: 'probe' | 'close' | 'delete' }
+  | { kind: 'fence'; token: string }
+  /** `timestamp` is that of the event before `before`, which must exist. */
+  | { kind: 'trim'; before: number; timestamp: number };
 
 export type Span = [firstSequence: number, count: number];
 

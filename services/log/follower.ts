@@ -1,7 +1,8 @@
 import type { Subscription } from '@nats-io/transport-node';
 import { MiB } from '../common/limits.ts';
 import type { Service } from '../common/service.ts';
-import { assertFollows, framesPerRead, seekSequence } from './scan.ts';
+import type { Head } from './frame.ts';
+import { framesPerRead, gapBefore, seekSequence } from './scan.ts';
 import { logGone, placeFrame, type LogStream, type PlacedFrame } from './stream.ts';
 
 const heldBytesMax = 2 * MiB;
@@ -15,6 +16,8 @@ const heldFrameBytes = 4_096;
 export class Follower implements Service {
   /** The highest sequence that the log is known to have. */
   lastSequence = 0;
+  /** Of the newest frame that has been taken or passed over. */
+  head?: Head;
   private readonly subscription: Subscription;
   private held: { position: number; bytes: Uint8Array }[] = [];
   private heldBytes = 0;
@@ -84,13 +87,20 @@ export class Follower implements Service {
       const tip = await this.stream.tip();
       this.lastSequence = Math.max(this.lastSequence, tip.head.nextSequence - 1);
       this.position = await seekSequence(this.stream, tip, this.nextSequence);
+      if (this.position > tip.position && tip.head.nextSequence === this.nextSequence) this.head = tip.head;
     }
-    return this.stream.read(this.position, framesPerRead);
+    const frames = await this.stream.read(this.position, framesPerRead);
+    let { nextSequence } = this;
+    for (const frame of frames) {
+      if (frame.startSequence > nextSequence) throw await gapBefore(this.stream, nextSequence, frame);
+      nextSequence = Math.max(nextSequence, frame.head.nextSequence);
+    }
+    return frames;
   }
 
   private accept(frame: PlacedFrame): boolean {
     if (frame.head.deleted) throw logGone();
-    if (frame.startSequence > this.nextSequence) assertFollows(this.stream, this.nextSequence, frame);
+    if (frame.position >= (this.position ?? 0)) this.head = frame.head;
     this.position = Math.max(this.position ?? 0, frame.position + 1);
     if (frame.head.nextSequence <= this.nextSequence) return false;
     this.nextSequence = frame.head.nextSequence;

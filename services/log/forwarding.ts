@@ -6,7 +6,7 @@ import { limits } from '../common/limits.ts';
 import type { LogAddress } from '../common/log-address.ts';
 import { countEvents, type Command, type EventGroup, type Outcome, type Receipt } from './commands.ts';
 import { decodeFrame, emptyHead, encodeFrame, type NewRun } from './frame.ts';
-import { scan } from './scan.ts';
+import { framesPerRead, scan } from './scan.ts';
 import type { LogStream, Tip } from './stream.ts';
 
 export interface LogRef extends LogAddress {
@@ -96,7 +96,14 @@ export async function findStored(stream: LogStream, sentAt: Tip, tip: Tip, comma
     commands.map((command) => (command.kind === 'append' ? command.ticket : undefined)),
   );
   const found = new Map<number, { first: number; count: number }>();
-  for await (const frames of scan(stream, sentAt.position + 1, tip)) {
+  // Should retention have taken any of these frames, the scan throws, and the outcome stays unknown.
+  for await (const frames of scan(
+    stream,
+    sentAt.position + 1,
+    tip,
+    framesPerRead,
+    sentAt.head.nextSequence,
+  )) {
     for (const { ticket, firstSequence, count } of frames.flatMap((frame) => decodeFrame(frame.bytes).runs)) {
       if (ticket === undefined || !tickets.has(ticket)) continue;
       const { first = firstSequence, count: before = 0 } = found.get(ticket) ?? {};

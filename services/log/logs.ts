@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Blobs } from '../common/blobs.ts';
 import type { Channel } from '../common/channel.ts';
-import { hasCode, tooLarge, unavailable, ViewfoldError } from '../common/errors.ts';
+import { hasCode, invalid, tooLarge, unavailable, ViewfoldError } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import { subjectsOfTenant, type LogAddress } from '../common/log-address.ts';
 import type { Logger } from '../common/logger.ts';
@@ -13,8 +13,10 @@ import { within } from '../common/waiting.ts';
 import { StorageClock } from './clock.ts';
 import { frameBytesOf, type Append, type Command, type Receipt } from './commands.ts';
 import { checkpointOf } from './dedup-window.ts';
+import { Feeds, type Listener } from './feeds.ts';
 import { serveForwarded, type LogRef } from './forwarding.ts';
 import { firstSince, readPage, type Page, type Range } from './reader.ts';
+import { firstNeeded, trimPointOf, type Retention } from './retention.ts';
 import { Sequencer, type WriterContext } from './sequencer.ts';
 import { logGone, LogStream, type Tip } from './stream.ts';
 import { Writer } from './writer.ts';
@@ -26,6 +28,7 @@ const commandBytes = 512;
 export class Logs implements Service {
   private readonly context: WriterContext;
   private readonly writers = new Map<string, Writer>();
+  private readonly feeds = new Feeds();
   private readonly queuedBytes = new Tally();
   /** Saves reading a log's last frame again while it is still the last. */
   private readonly tips = new LRUCache<string, Tip>({ max: 50_000 });
@@ -73,6 +76,41 @@ export class Logs implements Service {
     return firstSince(this.streamOf(log), await this.tip(log), timeMs);
   }
 
+  listen(log: LogAddress): Listener {
+    return this.feeds.listen(this.streamOf(log));
+  }
+
+  /** Hides the events below `before` from readers. */
+  async trim(log: LogRef, before: number): Promise<void> {
+    const { lastSequence } = await this.submit(log, { kind: 'probe' });
+    if (before > lastSequence + 1)
+      throw invalid(`The log is at ${lastSequence}, so before can be ${lastSequence + 1} at most.`);
+    if (before <= 1) return;
+    const page = await this.read(log, { from: before - 1, limit: 1, maxBytes: 1 }).catch((error: unknown) => {
+      if (!hasCode(error, 'history_trimmed')) throw error;
+    });
+    if (!page) return;
+    if (!page.events[0]) throw unavailable('Storage is behind, and nothing was trimmed. Try again.');
+    await this.submit(log, { kind: 'trim', before, timestamp: page.events[0].timestamp });
+  }
+
+  /** Where the trim point is, and where `retention` puts it. */
+  async trimPoints(log: LogAddress, retention: Retention): Promise<{ current: number; due: number }> {
+    const tip = await this.tip(log);
+    const due = await trimPointOf(this.streamOf(log), tip, retention, await this.storageTimeMs());
+    return { current: tip.head.firstSequence, due };
+  }
+
+  /** The first frame that the events from `sequence` on and the dedup window need, if any lies before it. */
+  async firstNeeded(log: LogRef, sequence: number) {
+    const expiredAtMs = (await this.storageTimeMs()) - log.duplicateWindowSecs * 1000;
+    return firstNeeded(this.streamOf(log), await this.tip(log), sequence, expiredAtMs);
+  }
+
+  purge(log: LogAddress, position: number): Promise<void> {
+    return this.streamOf(log).purge(position);
+  }
+
   /** Ends the log with a tombstone, after which no gateway can append to it. */
   async shut(log: LogRef): Promise<void> {
     await this.submit(log, { kind: 'delete' }).catch((error: unknown) => {
@@ -102,7 +140,7 @@ export class Logs implements Service {
     await this.context.clock.stop();
   }
 
-  private submit(log: LogRef, command: Command): Promise<Receipt> {
+  submit(log: LogRef, command: Command): Promise<Receipt> {
     // Only a forwarded command is ever handed back.
     return this.enqueue(log, command, undefined) as Promise<Receipt>;
   }
@@ -140,6 +178,10 @@ export class Logs implements Service {
         await writer.close();
       }
     }
+  }
+
+  private async storageTimeMs(): Promise<number> {
+    return this.context.clock.nowMs() ?? this.context.clock.checked();
   }
 
   private streamOf(log: LogAddress): LogStream {

@@ -3,6 +3,7 @@ import { countEvents, type Append, type Command, type Outcome, type Span } from 
 import { DedupIndex, type KeyPrint } from './dedup-index.ts';
 import type { Head, NewRun } from './frame.ts';
 import { logGone } from './stream.ts';
+import { withTrimPoint } from './trim-point.ts';
 
 export interface PlanContext {
   head: Head;
@@ -21,6 +22,8 @@ export interface Plan {
   /** The frame's own keys, which join the index once it is durable. */
   keys?: DedupIndex | undefined;
   outcomes: Outcome[];
+  /** A command has changed the head, which followers must hear of even if the frame holds no events. */
+  lasting?: boolean;
 }
 
 /** Consecutive events of one append that are all new, or all known from `sequence` on. */
@@ -48,8 +51,27 @@ export function planFrame(context: PlanContext, commands: readonly Command[]): P
 function decide(plan: Plan, context: PlanContext, command: Command): Outcome {
   if (plan.head.deleted) return logGone();
   if (command.kind === 'append') return decideAppend(plan, context, command);
-  if (command.kind === 'delete') plan.head.deleted = true;
+  const head = changed(plan.head, command);
+  if (head) Object.assign(plan, { head, lasting: true });
   return { spans: [], duplicate: false, lastSequence: plan.head.nextSequence - 1 };
+}
+
+/** Undefined when the command changes nothing. */
+function changed(head: Head, command: Exclude<Command, Append>): Head | undefined {
+  switch (command.kind) {
+    case 'probe':
+      return undefined;
+    case 'delete':
+      return { ...head, deleted: true };
+    case 'close':
+      return head.closed ? undefined : { ...head, closed: true };
+    case 'fence':
+      return command.token === head.fencingToken ? undefined : { ...head, fencingToken: command.token };
+    case 'trim':
+      return command.before > head.firstSequence
+        ? withTrimPoint(head, command.before, command.timestamp)
+        : undefined;
+  }
 }
 
 function decideAppend(plan: Plan, { seen, dedupRoom }: PlanContext, append: Append): Outcome {

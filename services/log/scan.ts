@@ -1,25 +1,35 @@
 import { FormatError } from '../common/binary.ts';
 import { emptyHead, type Head } from './frame.ts';
 import type { LogStream, PlacedFrame, Tip } from './stream.ts';
+import { historyTrimmed } from './trim-point.ts';
 
 export const framesPerRead = 1_024;
 
-/** Stops loudly rather than let anyone build on a history with a hole in it. */
-export function assertFollows(stream: LogStream, nextSequence: number, frame: PlacedFrame): void {
-  if (frame.startSequence === nextSequence) return;
-  throw new FormatError(
+/** Unless a purge explains it, stops loudly rather than let anyone build on a history with a hole in it. */
+export async function gapBefore(stream: LogStream, nextSequence: number, frame: PlacedFrame): Promise<Error> {
+  const { firstSequence } = (await stream.tip()).head;
+  if (nextSequence < frame.startSequence && frame.startSequence <= firstSequence)
+    return historyTrimmed(firstSequence);
+  return new FormatError(
     `log ${stream.address.id} has a gap: the frame at ${frame.position} starts at sequence ` +
       `${frame.startSequence}, not ${nextSequence}`,
   );
 }
 
 /** The frames from position `from` up to and including `tip`, a batch at a time. */
-export async function* scan(stream: LogStream, from: number, tip: Tip, count = framesPerRead) {
-  let nextSequence: number | undefined;
+export async function* scan(
+  stream: LogStream,
+  from: number,
+  tip: Tip,
+  count = framesPerRead,
+  startSequence?: number,
+) {
+  let nextSequence = startSequence;
   for (let position = from; position <= tip.position;) {
     const frames = await stream.framesFrom(position, Math.min(count, tip.position - position + 1));
     for (const frame of frames) {
-      assertFollows(stream, nextSequence ?? frame.startSequence, frame);
+      if (nextSequence !== undefined && nextSequence !== frame.startSequence)
+        throw await gapBefore(stream, nextSequence, frame);
       nextSequence = frame.head.nextSequence;
       position = frame.position + 1;
     }
@@ -36,6 +46,11 @@ export function seekSequence(stream: LogStream, tip: Tip, sequence: number): Pro
 /** Where to read from to get the first event of `timeMs` or later. */
 export function seekTimestamp(stream: LogStream, tip: Tip, timeMs: number): Promise<number> {
   return seek(stream, tip, (head) => head.lastTimestamp, Math.max(0, timeMs - 1));
+}
+
+/** Where to read from to get the frame with which the log's bodies reach `totalBytes`. */
+export function seekBytes(stream: LogStream, tip: Tip, totalBytes: number): Promise<number> {
+  return seek(stream, tip, (head) => head.totalBytes, totalBytes - 1);
 }
 
 /** Where to read from to get the frames written after `timeMs`. */

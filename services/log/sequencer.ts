@@ -1,5 +1,6 @@
 import type { Blobs } from '../common/blobs.ts';
 import { PeerLost, type Channel } from '../common/channel.ts';
+import { hasCode } from '../common/errors.ts';
 import type { Logger } from '../common/logger.ts';
 import { metrics } from '../common/metrics.ts';
 import type { Nats } from '../common/nats.ts';
@@ -8,7 +9,7 @@ import type { Tally } from '../common/tally.ts';
 import { backoffMs, sleep } from '../common/waiting.ts';
 import type { StorageClock } from './clock.ts';
 import type { Command, Outcome } from './commands.ts';
-import { commitFrame, outcomeUnknown } from './commit.ts';
+import { commitFrame, notStored, outcomeUnknown } from './commit.ts';
 import { DedupWindow } from './dedup-window.ts';
 import { findStored, forward, withTicket, type LogRef } from './forwarding.ts';
 import { encodeFrame } from './frame.ts';
@@ -36,6 +37,11 @@ const tipAgeMsMax = 1_000;
 const probesPerSweep = 64;
 
 let lastAttempt = 0;
+
+/** A purge during the load took only keys that have expired, so the next try does without them. */
+function overtaken(error: unknown): never {
+  throw hasCode(error, 'history_trimmed') ? notStored() : error;
+}
 
 /** Gets one group of commands at a time decided: by writing a frame, or by the gateway that writes the log. */
 export class Sequencer {
@@ -95,7 +101,8 @@ export class Sequencer {
     let seen;
     if (commands.some((command) => command.kind === 'append' && command.key !== undefined)) {
       const expiredAtMs = Math.max(this.expiredAtMs(nowMs), tip.head.forgottenAtMs);
-      seen = this.window.current(tip, expiredAtMs) ?? (await this.window.load(tip, expiredAtMs));
+      seen =
+        this.window.current(tip, expiredAtMs) ?? (await this.window.load(tip, expiredAtMs).catch(overtaken));
       this.countEntries(seen.size);
       nowMs = clock.nowMs() ?? (await clock.checked());
     }
@@ -149,8 +156,8 @@ export class Sequencer {
     if ((await this.readTip()).position === position) await sleep(backoffMs(1));
   }
 
-  private kindOf({ runs, head }: Plan): FrameKind {
-    if (runs.length > 0 || head.deleted) return 'frame';
+  private kindOf({ runs, lasting }: Plan): FrameKind {
+    if (runs.length > 0 || lasting) return 'frame';
     return this.probes++ % probesPerSweep === 0 ? 'sweeping probe' : 'probe';
   }
 

@@ -1,3 +1,4 @@
+import assert from 'node:assert';
 import { headers, type MsgHdrs } from '@nats-io/transport-node';
 import { readDirect } from '../common/direct-read.ts';
 import { ViewfoldError } from '../common/errors.ts';
@@ -62,15 +63,31 @@ export class LogStream {
     );
   }
 
-  async state(): Promise<{ position: number; bytes: number }> {
+  async state(): Promise<{ position: number; firstPosition: number; bytes: number }> {
     try {
       const { state, cluster } = await this.nats.jetStream.streams.info(this.address.stream);
       // While a stream has no leader, a replica answers with what it has.
       if (cluster?.replicas?.length && !cluster.leader) throw new Error('the stream has no leader');
-      return { position: state.last_seq, bytes: state.bytes };
+      return { position: state.last_seq, firstPosition: state.first_seq, bytes: state.bytes };
     } catch (error) {
       throw isJetStreamError(error, 'streamNotFound') ? logGone() : error;
     }
+  }
+
+  /** The position of the oldest frame that is stored. */
+  async storedFrom(): Promise<number> {
+    return (await persist(() => this.state())).firstPosition;
+  }
+
+  /** Removes the frames before `position`. */
+  async purge(position: number): Promise<void> {
+    // JetStream takes 0 for "all".
+    assert(position > 1);
+    await persist(() =>
+      this.nats.jetStream.streams.purge(this.address.stream, { seq: position }).catch((error: unknown) => {
+        throw isJetStreamError(error, 'streamNotFound') ? logGone() : error;
+      }),
+    );
   }
 
   /** The newest frame's head, as the stream's leader has it. Only a compare-and-set proves it current. */

@@ -6,9 +6,9 @@ import { persist } from '../common/nats.ts';
 import { backoffMs, sleep } from '../common/waiting.ts';
 import * as messages from './messages.ts';
 import {
+  basesOf,
   newRecord,
   savedSequenceOf,
-  snapshotsOf,
   whyUnreachable,
   withControl,
   type Control,
@@ -100,6 +100,11 @@ export class ViewClient {
     return this.insist(versionId, messages.auditMethod, fields);
   }
 
+  /** Asks the version to do without the events up to `sequence`, and returns how far it can. */
+  movePin(versionId: string, sequence: number): Promise<number> {
+    return this.insist(versionId, messages.pinMethod, () => ({ sequence }));
+  }
+
   bequeath(versionId: string, { id, component }: { id: string; component: string }) {
     return this.insist(versionId, messages.bequeathMethod, () => ({ heir: { id, component } }));
   }
@@ -116,7 +121,7 @@ export class ViewClient {
   async shut(versionId: string): Promise<void> {
     await this.stores.records.update(versionId, (record) =>
       record && !record.deletedAtMs
-        ? { ...record, snapshots: [], skips: [], deletedAtMs: Date.now() }
+        ? { ...record, snapshots: [], anchors: undefined, skips: [], deletedAtMs: Date.now() }
         : undefined,
     );
     await this.notify(versionId);
@@ -135,7 +140,7 @@ export class ViewClient {
     let bytes = 0;
     for (const { value } of this.stores.records.entries.values()) {
       if (value.spec.log.tenantId !== tenantId || value.deletedAtMs) continue;
-      for (const snapshot of snapshotsOf(value)) bytes += snapshot.bytes;
+      for (const snapshot of [...value.snapshots, ...basesOf(value)]) bytes += snapshot.bytes;
     }
     return bytes;
   }

@@ -54,6 +54,8 @@ export const bequeathMethod: LeaderMethod<{ heir: { id: string; component: strin
   name: 'bequeath',
 };
 
+export const pinMethod: LeaderMethod<{ sequence: number }, number> = { name: 'pin' };
+
 export const progressMethod: LeaderMethod<{ lastSequence: number }, Progress> = { name: 'progress' };
 
 export const outputMethod: LeaderMethod<object, OutputLine[]> = { name: 'output' };

@@ -44,6 +44,8 @@ export interface ViewRecord {
   epoch: number;
   /** Newest first. */
   snapshots: SnapshotPointer[];
+  /** Copies of one state that stands in for all the events up to it, which may have been purged. */
+  anchors?: SnapshotPointer[] | undefined;
   skips: number[];
   failure?: Failure | undefined;
   /** The leader fills in `at`, so that the view stands at the same sequence after a move. */
@@ -87,6 +89,7 @@ export function withControl(record: ViewRecord, control: Control): ViewRecord | 
     case 'resume':
       return (record.paused ?? record.failure) && { ...record, paused: undefined, failure: undefined };
     case 'rebuild':
+      if (record.anchors) throw beforePin(record, 'A rebuild');
       return {
         ...record,
         snapshots: [],
@@ -112,13 +115,22 @@ export function withControl(record: ViewRecord, control: Control): ViewRecord | 
 
 export const originSequenceOf = ({ spec }: ViewRecord) => spec.origin?.sequence ?? 0;
 
-/** All that are stored for a version, its origin included. */
-export const snapshotsOf = ({ snapshots, spec }: ViewRecord) =>
-  spec.origin?.snapshot ? [...snapshots, spec.origin.snapshot] : snapshots;
+/** The version needs the events after this sequence, and can show no earlier state. */
+export const pinOf = (record: ViewRecord) => record.anchors?.[0]?.sequence ?? originSequenceOf(record);
+
+/** The snapshots that a version cannot do without. Any one of them is enough. */
+export const basesOf = ({ anchors, spec }: ViewRecord) =>
+  anchors ?? (spec.origin?.snapshot ? [spec.origin.snapshot] : []);
 
 /** Where a new instance of the view starts. */
 export const savedSequenceOf = (record: ViewRecord) =>
-  record.snapshots[0]?.sequence ?? originSequenceOf(record);
+  Math.max(record.snapshots[0]?.sequence ?? 0, pinOf(record));
+
+/** For what needs a state from before the pin. */
+export function beforePin(record: ViewRecord, what: string): ViewfoldError {
+  const message = `${what} needs events that this version no longer has. Its earliest state is at sequence ${pinOf(record)}.`;
+  return new ViewfoldError('history_trimmed', message, { first_sequence: pinOf(record) });
+}
 
 /** The last sequence that the view may apply as things stand. */
 export function stopSequenceOf({ failure, paused }: ViewRecord): number {

@@ -49,14 +49,14 @@ export function thinOut(pointers: SnapshotPointer[]): SnapshotPointer[] {
 export class Snapshots {
   constructor(private readonly blobs: Blobs) {}
 
-  /** An origin is stored under no epoch, so that no sweep takes it. */
+  /** `folder` is a version's id, and for its anchors `{id}.anchor`. An origin has no epoch, so no sweep takes it. */
   async put(
-    versionId: string,
+    folder: string,
     epoch: number | 'origin',
     component: string,
     snapshot: Snapshot,
   ): Promise<string> {
-    const blob = `snapshot.${versionId}.${epoch}.${randomUUID()}`;
+    const blob = `snapshot.${folder}.${epoch}.${randomUUID()}`;
     await this.blobs.put(blob, encodeSnapshot(component, snapshot));
     return blob;
   }
@@ -71,9 +71,10 @@ export class Snapshots {
   }
 
   /** Removes all but `kept`. Those of a later epoch are left alone: their leader may be about to point to them. */
-  async sweep(versionId: string, epoch: number, kept: SnapshotPointer[]): Promise<void> {
-    for (const blob of await this.blobs.list(`snapshot.${versionId}`)) {
-      const ours = Number(blob.split('.')[2]) <= epoch;
+  async sweep(folder: string, epoch: number, kept: SnapshotPointer[]): Promise<void> {
+    const prefix = `snapshot.${folder}`;
+    for (const blob of await this.blobs.list(prefix)) {
+      const ours = Number(blob.slice(prefix.length).split('.')[1]) <= epoch;
       if (ours && !kept.some((pointer) => pointer.blob === blob)) await this.blobs.remove(blob);
     }
   }

@@ -6,7 +6,7 @@ import { Turns } from '../common/turns.ts';
 import { GuestFailure, InstanceLost } from '../sandbox/failures.ts';
 import type { Instance } from '../sandbox/instance.ts';
 import { viewBehind, type AuditOptions } from '../views/messages.ts';
-import { originSequenceOf } from '../views/record.ts';
+import { beforePin, originSequenceOf } from '../views/record.ts';
 import type { Verdict } from '../views/verdict.ts';
 import type { WorkerContext } from './context.ts';
 import type { Leader } from './leader.ts';
@@ -40,16 +40,12 @@ export class Auditing {
             ? { sequence: until }
             : undefined;
       if (!target) return undefined;
+      if (leader.tenure.record.anchors) throw beforePin(leader.tenure.record, 'An audit');
       const replays = new Replays(this.context, leader.tenure.record, signal);
       const from = originSequenceOf(leader.tenure.record);
-      const blank = new Replays(
-        this.context,
-        { ...leader.tenure.record, spec: { ...spec, origin: undefined } },
-        signal,
-      );
       const subject: Subject = {
         open: () => replays.open(-1),
-        openBlank: () => blank.open(-1),
+        openBlank: () => replays.openBlank(),
         advance: (instance, sequence) => replays.advance(instance, sequence),
       };
       // The search for the first bad sequence stops early, rather than cost the verdict.

@@ -100,6 +100,13 @@ export class Leader {
     return !!(await this.answerer.withInstance({ after, waitMs }, () => Promise.resolve(true)));
   }
 
+  /** How far towards `sequence` the skips are settled. A view that sleeps short of it is woken. */
+  settledUpTo(sequence: number): number {
+    const settled = Math.min(this.reached, stopSequenceOf(this.tenure.record));
+    if (settled < sequence && typeof this.wanted() === 'object') this.doubt();
+    return Math.min(sequence, settled);
+  }
+
   /** Waits a moment for `lastSequence`, so that a view that keeps up is not called behind. */
   async progress(lastSequence: number): Promise<Progress> {
     const behind = () => this.processedSequence < Math.min(lastSequence, stopSequenceOf(this.tenure.record));

@@ -1,7 +1,7 @@
 import { FormatError } from '../common/binary.ts';
 import { metrics } from '../common/metrics.ts';
 import { GuestFailure } from '../sandbox/failures.ts';
-import type { SnapshotPointer, ViewRecord } from '../views/record.ts';
+import { basesOf, pinOf, type SnapshotPointer, type ViewRecord } from '../views/record.ts';
 import type { WorkerContext } from './context.ts';
 import type { Lease, Placement } from './sandboxes.ts';
 
@@ -21,7 +21,7 @@ export interface LoadRequest {
   signal: AbortSignal;
 }
 
-/** An instance at the newest snapshot that works, or else at the view's origin. */
+/** An instance at the newest snapshot that works, or else at the view's pin. */
 export async function loadInstance(
   { stores, sandboxes }: WorkerContext,
   request: LoadRequest,
@@ -45,8 +45,10 @@ export async function loadInstance(
     }
   };
 
-  for (const pointer of record.snapshots) {
-    if (unusable.has(pointer.blob) || pointer.sequence > request.until) continue;
+  const bases = basesOf(record);
+  const usable = ({ blob, sequence }: SnapshotPointer) =>
+    !unusable.has(blob) && sequence >= pinOf(record) && sequence <= request.until;
+  for (const pointer of [...record.snapshots.filter(usable), ...bases.slice(0, -1)]) {
     try {
       return await load(pointer);
     } catch (error) {
@@ -57,5 +59,5 @@ export async function loadInstance(
       request.onUnusable(pointer, error);
     }
   }
-  return load(record.spec.origin?.snapshot);
+  return load(bases.at(-1));
 }

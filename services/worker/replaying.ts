@@ -17,9 +17,9 @@ export class Replays implements Service {
     private readonly signal: AbortSignal,
   ) {}
 
-  /** An instance at the newest snapshot up to `sequence`, or at the view's origin. */
-  open(sequence: number): Promise<Loaded> {
-    const { record, signal, context } = this;
+  /** An instance at the newest snapshot up to `sequence`, or at the view's pin. */
+  open(sequence: number, record = this.record): Promise<Loaded> {
+    const { signal, context } = this;
     return context.budget.admit(signal, () =>
       loadInstance(context, {
         record,
@@ -32,15 +32,24 @@ export class Replays implements Service {
     );
   }
 
+  /** An instance on which only `init` has been called. */
+  openBlank(): Promise<Loaded> {
+    return this.open(-1, {
+      ...this.record,
+      anchors: undefined,
+      spec: { ...this.record.spec, origin: undefined },
+    });
+  }
+
   /** The log must be known to have reached `until`, and the live view to have decided its skips. */
-  async advance(instance: Instance, until: number): Promise<void> {
+  async advance(instance: Instance, until: number, stopAtMs = Infinity): Promise<void> {
     if (this.feeding?.instance !== instance) {
       this.stop();
       const stream = new LogStream(this.context.nats, this.record.spec.log);
       this.feeding = { instance, applier: new Applier(stream, instance, () => {}) };
     }
     const { applier } = this.feeding;
-    while (instance.sequence < until) {
+    while (instance.sequence < until && performance.now() < stopAtMs) {
       this.signal.throwIfAborted();
       if (await applier.step(until, this.record.skips)) continue;
       applier.follower.doubt();

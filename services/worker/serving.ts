@@ -9,6 +9,7 @@ import { Auditing } from './auditing.ts';
 import type { Checker } from './checking.ts';
 import type { WorkerContext } from './context.ts';
 import type { Election } from './election.ts';
+import { Pinning } from './pinning.ts';
 import type { TimeTravel } from './time-travel.ts';
 
 const reply = <Fields>(fields: Fields, payload: Uint8Array = noBytes) => ({ fields, payload });
@@ -25,6 +26,7 @@ export function serveGateways(channel: Channel, context: WorkerContext, parts: P
   const { settings, stores } = context;
   const { election, checker, timeTravel, tracer } = parts;
   const auditing = new Auditing(context);
+  const pinning = new Pinning(context);
   const queries = new Tally();
   const inputBytes = new Tally();
 
@@ -67,6 +69,11 @@ export function serveGateways(channel: Channel, context: WorkerContext, parts: P
     if (!snapshot) return reply(null);
     const blob = await stores.snapshots.put(fields.heir.id, 'origin', fields.heir.component, snapshot);
     return reply({ blob, sequence: snapshot.sequence, bytes: snapshot.state.length, queried: false });
+  });
+
+  channel.serve(messages.pinMethod, async ({ fields }) => {
+    const leader = await election.leaderOf(fields);
+    return reply(leader ? await pinning.move(leader, fields.sequence) : null);
   });
 
   channel.serve(messages.progressMethod, async ({ fields }) => {

@@ -1,6 +1,6 @@
 import { metrics } from '../common/metrics.ts';
 import type { Instance } from '../sandbox/instance.ts';
-import { originSequenceOf, type SnapshotPointer } from '../views/record.ts';
+import { pinOf, type SnapshotPointer } from '../views/record.ts';
 import { thinOut, type Snapshot } from '../views/snapshots.ts';
 import type { WorkerContext } from './context.ts';
 import { Deposed, type Tenure } from './tenure.ts';
@@ -72,7 +72,7 @@ export class Snapshotter {
     const { sequence } = source.instance;
     const there = (pointer: SnapshotPointer) =>
       pointer.sequence === sequence && !this.unusable.has(pointer.blob);
-    if (sequence === originSequenceOf(this.tenure.record) || this.tenure.record.snapshots.some(there)) return;
+    if (sequence === pinOf(this.tenure.record) || this.tenure.record.snapshots.some(there)) return;
     await this.store(await this.capture(source), source);
   }
 

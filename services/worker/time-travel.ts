@@ -1,9 +1,9 @@
-import { unavailable, ViewfoldError } from '../common/errors.ts';
+import { unavailable } from '../common/errors.ts';
 import type { Service } from '../common/service.ts';
 import { Turns } from '../common/turns.ts';
 import { GuestFailure, InstanceLost } from '../sandbox/failures.ts';
 import { viewBehind } from '../views/messages.ts';
-import { originSequenceOf } from '../views/record.ts';
+import { beforePin, pinOf } from '../views/record.ts';
 import { queryFailed, type Answer } from './answering.ts';
 import type { WorkerContext } from './context.ts';
 import type { Leader } from './leader.ts';
@@ -28,14 +28,11 @@ export class TimeTravel implements Service {
   /** Undefined sends the query on to the next leader. */
   async query(leader: Leader, at: number, input: Uint8Array, waitMs: number): Promise<Answer | undefined> {
     const signal = AbortSignal.timeout(Math.ceil(waitMs));
-    const first = originSequenceOf(leader.tenure.record);
-    if (at < first) {
-      const message = `This version of the view starts at sequence ${first}, and knows nothing earlier.`;
-      throw new ViewfoldError('history_trimmed', message, { first_sequence: first });
-    }
     if (!(await leader.reach(at, waitMs))) return undefined;
     const { tenantId } = leader.tenure.record.spec.log;
     return this.turns.run(tenantId, async () => {
+      if (at < pinOf(leader.tenure.record))
+        throw beforePin(leader.tenure.record, `The state at sequence ${at}`);
       const replays = new Replays(this.context, leader.tenure.record, signal);
       try {
         signal.throwIfAborted();
@@ -69,7 +66,10 @@ export class TimeTravel implements Service {
     const { spec, snapshots, skips, rebuilds } = tenure.record;
     const { tenantId } = spec.log;
     const history = `${tenure.versionId} ${rebuilds} ${skips.length}`;
-    const nearest = snapshots.find(({ sequence }) => sequence <= at)?.sequence ?? 0;
+    const nearest = Math.max(
+      snapshots.find(({ sequence }) => sequence <= at)?.sequence ?? 0,
+      pinOf(tenure.record),
+    );
     let kept = this.kept.get(tenantId);
     if (kept?.history !== history || kept.instance.sequence > at || kept.instance.sequence < nearest) {
       this.drop(tenantId);

@@ -1,10 +1,10 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { unavailable, ViewfoldError } from '../../common/errors.ts';
+import { hasCode, unavailable, ViewfoldError } from '../../common/errors.ts';
 import type { Logger } from '../../common/logger.ts';
 import { repeat, type Loop, type Service } from '../../common/service.ts';
 import type { Settings } from '../../common/settings.ts';
 import { Tally } from '../../common/tally.ts';
-import { sleep } from '../../common/waiting.ts';
+import { deferred, sleep } from '../../common/waiting.ts';
 import type { Authenticator } from '../auth/authenticator.ts';
 import { bodyOf } from './errors.ts';
 import type { Transfers } from './transfers.ts';
@@ -27,32 +27,25 @@ export class Stream {
   constructor(
     readonly request: FastifyRequest,
     private readonly reply: FastifyReply,
-    private readonly type: string,
+    readonly type: string,
     private readonly transfers: Transfers,
   ) {}
 
   /** Resolves once the system has taken the bytes, so a slow client holds one piece and no more. */
   async write(bytes: Buffer | string): Promise<void> {
-    const { signal } = this;
-    const tenantId = this.request.caller.tenant.id;
-    let release;
-    while (!(release = this.transfers.borrow(tenantId, bytes.length)) && !signal.aborted)
-      await sleep(50, signal);
-    let taken!: () => void;
-    try {
-      signal.throwIfAborted();
-      this.start();
-      this.wroteAtMs = Infinity;
-      await new Promise<void>((resolve) => {
-        signal.addEventListener('abort', (taken = resolve as () => void));
-        this.reply.raw.write(bytes, taken);
-      });
-      this.wroteAtMs = performance.now();
-    } finally {
-      signal.removeEventListener('abort', taken);
-      release?.();
+    await (
+      await this.admit(bytes)
+    )();
+  }
+
+  /** Waits until the tenant may hold these bytes. The function returned writes them, and must be called. */
+  async admit(bytes: Buffer | string): Promise<() => Promise<void>> {
+    for (;;) {
+      this.signal.throwIfAborted();
+      const release = this.transfers.borrow(this.request.caller.tenant.id, bytes.length);
+      if (release) return () => this.send(bytes).finally(release);
+      await sleep(50, this.signal);
     }
-    signal.throwIfAborted();
   }
 
   /** None while a write is under way, which would hide a client that has stopped reading. */
@@ -67,6 +60,20 @@ export class Stream {
     // Other formats have no way to say so, and a clean end would pass for the whole.
     if (error && (this.type !== eventStream || raw.writableLength > 0)) raw.destroy();
     else raw.end(error && `event: error\ndata: ${bodyOf(error)}\n\n`);
+  }
+
+  private async send(bytes: Buffer | string): Promise<void> {
+    const { signal } = this;
+    signal.throwIfAborted();
+    this.start();
+    this.wroteAtMs = Infinity;
+    const { promise, resolve } = deferred<unknown>();
+    signal.addEventListener('abort', resolve);
+    this.reply.raw.write(bytes, resolve);
+    await promise;
+    signal.removeEventListener('abort', resolve);
+    this.wroteAtMs = performance.now();
+    signal.throwIfAborted();
   }
 
   private start(): void {
@@ -114,8 +121,20 @@ export class Streams implements Service {
     }
   }
 
+  /** For an ordinary response that waits first. When the signal aborts, `work` should answer with what it has. */
+  async longPoll<T>(
+    request: FastifyRequest,
+    reply: FastifyReply,
+    work: (signal: AbortSignal) => Promise<T>,
+  ): Promise<T> {
+    const stream = new Stream(request, reply, '', this.transfers);
+    const result = await this.holding(stream, () => work(stream.signal));
+    if (hasCode(stream.signal.reason, 'unauthorized')) throw stream.signal.reason;
+    return result;
+  }
+
   /** Counts a request that waits, and aborts the stream's signal when it should wait no longer. */
-  private async holding(stream: Stream, work: () => Promise<void>): Promise<void> {
+  private async holding<T>(stream: Stream, work: () => Promise<T>): Promise<T> {
     const { caller, raw } = stream.request;
     const limit = this.parts.settings['limits.streams_per_tenant'];
     if (this.stopped) throw stopping();
@@ -128,7 +147,7 @@ export class Streams implements Service {
     this.counts.add(caller.tenant.id, 1);
     this.open.add(stream);
     try {
-      await work();
+      return await work();
     } finally {
       this.open.delete(stream);
       this.counts.add(caller.tenant.id, -1);

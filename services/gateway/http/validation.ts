@@ -66,7 +66,10 @@ interface Shape {
 function schemaAt(root: Shape, path: string[]): Shape | undefined {
   const child = (shape: Shape | undefined, name: string) =>
     shape?.items ?? shape?.properties?.[name] ?? Object.values(shape?.patternProperties ?? {})[0];
-  return path.reduce(child, root);
+  // Where an object or an array is one of the choices, a fault inside it is that choice's.
+  const inner = (shape?: Shape) => shape?.anyOf?.find((choice) => choice.properties ?? choice.items) ?? shape;
+  const shape = path.reduce<Shape | undefined>((outer, name) => child(inner(outer), name), root);
+  return shape && { ...shape, properties: inner(shape)?.properties };
 }
 
 function expectation(shape: Shape): string {

@@ -2,6 +2,7 @@ import pLimit from 'p-limit';
 import { repeat, type Loop, type Service } from '../../common/service.ts';
 import type { Backend } from '../context.ts';
 import { LogLifecycle } from './logs.ts';
+import { Retaining } from './retention.ts';
 import { Succession } from './succession.ts';
 import { VersionStorage } from './versions.ts';
 import { ViewLifecycle } from './views.ts';
@@ -15,6 +16,7 @@ export class Lifecycles implements Service {
   readonly views: ViewLifecycle;
   readonly logs: LogLifecycle;
   readonly succession: Succession;
+  readonly retaining: Retaining;
   private readonly versions: VersionStorage;
   private readonly janitor: Loop;
 
@@ -23,6 +25,7 @@ export class Lifecycles implements Service {
     this.succession = new Succession(backend, this.versions);
     this.views = new ViewLifecycle(backend, this.versions, this.succession);
     this.logs = new LogLifecycle(backend, this.views);
+    this.retaining = new Retaining(backend);
     this.janitor = repeat('finishing deletions', sweepMs, backend.logger, (signal) => this.sweep(signal));
   }
 
@@ -36,7 +39,7 @@ export class Lifecycles implements Service {
   }
 
   async stop(): Promise<void> {
-    await Promise.all([this.janitor.stop(), this.succession.stop()]);
+    await Promise.all([this.janitor.stop(), this.succession.stop(), this.retaining.stop()]);
   }
 
   private async shutOut(tenantId: string): Promise<void> {

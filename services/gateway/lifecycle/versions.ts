@@ -1,11 +1,14 @@
 import type { Log } from '../../catalog/logs.ts';
 import type { Version } from '../../catalog/versions.ts';
 import { makingRoom } from '../../common/nats.ts';
+import { historyTrimmed } from '../../log/trim-point.ts';
 import type { ViewSpec } from '../../views/record.ts';
 import type { Backend } from '../context.ts';
 
 export interface Deployment extends Pick<ViewSpec, 'onError' | 'types'> {
   component: Buffer;
+  /** It may start at the trim point. */
+  earliest: boolean;
 }
 
 /** Stores and removes what one version of a view has in JetStream. */
@@ -16,6 +19,7 @@ export class VersionStorage {
   async start(version: Version, log: Log, deployment: Deployment, heirOf?: string): Promise<void> {
     const { settings, stores, views } = this.backend;
     const { id, tenantId, stream, subject } = log;
+    const first = heirOf === undefined ? await this.firstSequenceOf(log, deployment) : 1;
     await stores.components.put({ tenantId, sha256: version.component }, deployment.component);
     const snapshot = heirOf === undefined ? undefined : await views.bequeath(heirOf, version);
     await views.start(version.id, {
@@ -24,7 +28,11 @@ export class VersionStorage {
       memoryBytesMax: settings['limits.view_memory_bytes'],
       onError: deployment.onError,
       types: deployment.types,
-      origin: snapshot && { sequence: snapshot.sequence, snapshot },
+      origin: snapshot
+        ? { sequence: snapshot.sequence, snapshot }
+        : first > 1
+          ? { sequence: first - 1 }
+          : undefined,
     });
   }
 
@@ -49,5 +57,17 @@ export class VersionStorage {
   async remove(version: Version): Promise<void> {
     await this.shut(version);
     await this.free(version);
+  }
+
+  /** The version is in the catalog by now, so retention purges nothing past the trim point that we see. */
+  private async firstSequenceOf(log: Log, { earliest }: Deployment): Promise<number> {
+    const { logs } = this.backend;
+    await logs.submit(log, { kind: 'probe' });
+    const { firstSequence } = (await logs.tip(log)).head;
+    if (firstSequence === 1 || earliest) return firstSequence;
+    throw historyTrimmed(
+      firstSequence,
+      'Deploy with from=earliest to do without them, or replace a view with state=restore.',
+    );
   }
 }

@@ -8,6 +8,8 @@ import type { Page } from '../../log/reader.ts';
 /** JSON spends up to six bytes on one, and a page ends early rather than grow that much. */
 const encodedBytesMax = 1.5 * limits.readBytesMax;
 
+export const jsonType = 'application/json; charset=utf-8';
+
 export function contentOf(bytes: Uint8Array) {
   const body = asBuffer(bytes);
   return isUtf8(body) ? { body: body.toString() } : { body_base64: body.toString('base64') };
@@ -44,7 +46,21 @@ export async function encodePage(page: Page, hold: (bytes: number) => void): Pro
     flush();
     await pace.rest();
   }
-  text += `],"next_sequence":${nextSequence},"last_sequence":${page.lastSequence}}`;
+  text += `],"next_sequence":${nextSequence},"last_sequence":${page.lastSequence}${page.closed ? ',"closed":true' : ''}}`;
   flush();
   return parts.length === 1 ? parts[0]! : Buffer.concat(parts);
+}
+
+/** Lets other requests run in between. */
+export async function encodeEach(
+  events: StoredEvent[],
+  encode: (event: StoredEvent) => string,
+): Promise<Buffer> {
+  const pace = new Pace();
+  let text = '';
+  for (const event of events) {
+    text += encode(event);
+    if (pace.due) await pace.rest();
+  }
+  return Buffer.from(text);
 }

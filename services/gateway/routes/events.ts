@@ -1,47 +1,42 @@
 import { Type } from 'typebox';
 import { invalid, ViewfoldError } from '../../common/errors.ts';
+import { parseFilters } from '../../common/event-types.ts';
 import { limits } from '../../common/limits.ts';
-import { Turns } from '../../common/turns.ts';
-import type { Page, Range } from '../../log/reader.ts';
-import type { Caller } from '../auth/caller.ts';
+import type { Page } from '../../log/reader.ts';
 import type { GatewayContext } from '../context.ts';
 import { bytesResponse } from '../http/openapi.ts';
-import { exactly, logParams, orNull, text, whole } from '../http/schemas.ts';
+import { lastEventIdOf, timeOf } from '../http/parameters.ts';
+import { exactly, logParams, text, whole } from '../http/schemas.ts';
 import type { App } from '../http/server.ts';
-import { encodePage } from '../reading/encoding.ts';
+import { eventStream } from '../http/streams.ts';
+import { encodePage, jsonType } from '../reading/encoding.ts';
+import { eventsByDefault, page, waitMs } from '../reading/schemas.ts';
 
 const tags = ['Events'];
 const config = { access: 'reader' } as const;
-const eventsByDefault = 1_000;
-
-const event = Type.Object({
-  sequence: Type.Integer(),
-  timestamp: whole('In epoch ms. It never decreases.'),
-  type: orNull(Type.String()),
-  headers: Type.Record(Type.String(), Type.String()),
-  body: Type.Optional(text('The body, when it is valid UTF-8.')),
-  body_base64: Type.Optional(text('The body, when it is not.')),
-});
+const streamTypes = [eventStream, 'application/x-ndjson'];
 
 const pageSchema = {
   tags,
   summary: 'Read events',
+  description:
+    '`Accept: application/x-ndjson` streams the whole range. `Accept: text/event-stream` follows live, and resumes after `Last-Event-ID`.',
   params: logParams,
   querystring: exactly({
     from: Type.Optional(whole('The first sequence. Defaults to the start of the log.')),
+    since: Type.Optional(text('Start at this time, in ISO 8601 or epoch ms.')),
+    tail: Type.Optional(whole('Start this many events before the end.')),
     until: Type.Optional(whole('The last sequence.')),
-    limit: Type.Optional(whole(`Defaults to ${eventsByDefault}.`, 1, limits.readEventsMax)),
-    max_bytes: Type.Optional(whole('The first event comes even if it is larger.', 1, limits.readBytesMax)),
-  }),
-  response: {
-    200: Type.Unsafe<Buffer>(
-      Type.Object({
-        events: Type.Array(event),
-        next_sequence: whole('The `from` of the next page.'),
-        last_sequence: whole("The log's last sequence."),
-      }),
+    types: Type.Optional(text('Type filters, with commas, such as `order.*,user.>`.')),
+    limit: Type.Optional(
+      whole(`For a page, ${eventsByDefault} by default and ${limits.readEventsMax} at most.`, 1),
     ),
-  },
+    max_bytes: Type.Optional(
+      whole(`For a page, ${limits.readBytesMax} at most. The first event comes even if it is larger.`, 1),
+    ),
+    wait_ms: waitMs,
+  }),
+  response: { 200: page },
 };
 
 const oneSchema = {
@@ -51,26 +46,64 @@ const oneSchema = {
   response: bytesResponse('The body, byte for byte.'),
 };
 
-export function eventRoutes(app: App, { directory, logs, transfers }: GatewayContext): void {
-  const turns = new Turns('reads', { running: 4, waiting: 1_024 });
-  const read = <T>(caller: Caller, log: string, range: Range, use: (page: Page) => Promise<T> | T) =>
-    turns.run(caller.tenant.id, async () =>
-      use(await directory.withLog(caller, log, (found) => logs.read(found, range))),
-    );
+export function eventRoutes(
+  app: App,
+  { directory, logs, reading, streams, transfers }: GatewayContext,
+): void {
+  app.get(
+    '/logs/:log/events',
+    { config, schema: pageSchema, exposeHeadRoute: false },
+    async (request, reply) => {
+      const { caller, params, query } = request;
+      const { from, since, tail, until, limit, max_bytes: maxBytes, wait_ms: ms } = query;
+      if ([from, since, tail].filter((given) => given !== undefined).length > 1)
+        throw invalid('Give only one of from, since and tail.');
+      const types = parseFilters(query.types);
+      const type = streamTypes.find((known) => request.headers.accept?.toLowerCase().includes(known));
+      const resumed = type === eventStream ? lastEventIdOf(request) : undefined;
+      const start =
+        resumed === undefined ? { from, tail, sinceMs: timeOf('since', since) } : { from: resumed + 1 };
 
-  app.get('/logs/:log/events', { config, schema: pageSchema }, async (request, reply) => {
-    const { from, until, limit = eventsByDefault, max_bytes: maxBytes = limits.readBytesMax } = request.query;
-    const encode = (page: Page) => encodePage(page, (bytes) => transfers.hold(request, bytes));
-    const body = await read(request.caller, request.params.log, { from, until, limit, maxBytes }, encode);
-    reply.type('application/json; charset=utf-8');
-    return body;
-  });
+      if (type) {
+        if (ms !== undefined)
+          throw invalid('wait_ms is for pages. To follow a log, accept text/event-stream.');
+        const range = { until, types, limit: limit ?? Infinity, maxBytes: maxBytes ?? Infinity };
+        await streams.serve(request, reply, type, async (stream) => {
+          // Apart from the stream, which must not go on in another log of the same name.
+          const log = await directory.lookUp(caller, () =>
+            directory.withLog(caller, params.log, (found) => logs.tip(found).then(() => found)),
+          );
+          await reading.stream(stream, log, { ...range, from: await reading.sequenceOf(log, start) });
+        });
+        return undefined;
+      }
+
+      const size = { limit: limit ?? eventsByDefault, maxBytes: maxBytes ?? limits.readBytesMax };
+      if (size.limit > limits.readEventsMax || size.maxBytes > limits.readBytesMax) {
+        throw invalid(
+          `A page's limit is ${limits.readEventsMax} at most, and its max_bytes ${limits.readBytesMax}. For more, accept application/x-ndjson.`,
+        );
+      }
+      const encode = (found: Page) => encodePage(found, (bytes) => transfers.hold(request, bytes));
+      const body = await directory.withLog(caller, params.log, async (log) => {
+        const range = { ...size, until, types, from: await reading.sequenceOf(log, start) };
+        if (!ms) return reading.page(log, range, encode);
+        return streams.longPoll(request, reply, (signal) =>
+          reading.awaitPage(log, range, { ms, signal }, encode),
+        );
+      });
+      reply.type(jsonType);
+      return body;
+    },
+  );
 
   app.get('/logs/:log/events/:sequence', { config, schema: oneSchema }, async (request, reply) => {
     const { log, sequence } = request.params;
     if (!/^\d+$/.test(sequence)) throw invalid('The sequence must be a whole number.');
     const range = { from: +sequence, until: +sequence, limit: 1, maxBytes: 1 };
-    const page = await read(request.caller, log, range, (found) => found);
+    const page = await directory.withLog(request.caller, log, (found) =>
+      reading.page(found, range, (read) => read),
+    );
     const [found] = page.events;
     if (!found) {
       const message = `There is no such event. Sequences start at 1, and the log is at ${page.lastSequence}.`;

@@ -2,36 +2,29 @@ import pLimit from 'p-limit';
 import { Type, type Static } from 'typebox';
 import type { Log, LogSettings } from '../../catalog/logs.ts';
 import { hasCode } from '../../common/errors.ts';
-import { limits } from '../../common/limits.ts';
 import type { GatewayContext } from '../context.ts';
 import { logNotFound } from '../directory.ts';
 import * as shared from '../http/schemas.ts';
 import type { App } from '../http/server.ts';
+import { describeLog, description, logName as name, retention, windowSecs } from './log-description.ts';
 
-const { createdAt, epochSecs, exactly, hasMore, id, logParams: params, text, whole } = shared;
+const { exactly, hasMore, id, logParams: params } = shared;
 const tags = ['Logs'];
 const reader = { access: 'reader' } as const;
 const member = { access: 'member' } as const;
 
-const windowSecs = whole('For how long an idempotency key is remembered.', 1, limits.dedupWindowSecsMax);
 const settings = exactly({
   duplicate_window_secs: Type.Optional(
     Type.Union([windowSecs, Type.Null({ description: "The installation's default." })]),
   ),
+  retention: Type.Optional(
+    Type.Union([exactly(Type.Partial(Type.Object(retention)).properties), Type.Null()], {
+      description:
+        "Replaces all three bounds. Null lifts a bound, and one that is left out follows the installation's.",
+    }),
+  ),
 });
-const name = text('1 to 512 bytes of UTF-8 without control characters, and not shaped like a UUID.');
 const created = { 200: shared.succeeded({ log_id: id }) };
-
-const description = Type.Object({
-  log_id: id,
-  name,
-  first_sequence: whole('The first sequence that can be read.'),
-  last_sequence: whole('0 while the log is empty.'),
-  bytes: whole('What the log takes in storage, per replica.'),
-  closed: Type.Boolean(),
-  created_at: createdAt,
-  duplicate_window_secs: windowSecs,
-});
 
 const schemas = {
   create: {
@@ -127,18 +120,5 @@ export async function describeAll<Item, Described>(
 
 const settingsOf = (body: Static<typeof settings>): LogSettings => ({
   duplicateWindowSecs: body.duplicate_window_secs,
+  retention: body.retention === null ? {} : body.retention,
 });
-
-async function describeLog({ logs }: GatewayContext, log: Log): Promise<Static<typeof description>> {
-  const { head, bytes } = await logs.tip(log);
-  return {
-    log_id: log.id,
-    name: log.name,
-    first_sequence: head.firstSequence,
-    last_sequence: head.nextSequence - 1,
-    bytes,
-    closed: head.closed,
-    created_at: epochSecs(log.createdAt),
-    duplicate_window_secs: log.duplicateWindowSecs,
-  };
-}

@@ -18,6 +18,9 @@ const tags = ['Views'];
 const reader = { access: 'reader' } as const;
 
 const deployOptions = {
+  from: Type.Optional(
+    Type.Enum(['earliest'], { description: 'On a trimmed log, start with the first event that is left.' }),
+  ),
   on_error: Type.Optional(
     Type.Enum(['halt', 'skip'], { description: 'What a poison event does. Defaults to halt.' }),
   ),
@@ -82,7 +85,12 @@ export function viewRoutes(app: App, context: GatewayContext): void {
   }>;
   async function deploy(request: DeployRequest, replace?: Deploy['replace']) {
     const { caller, params, query } = request;
-    const options = { onError: query.on_error ?? 'halt', types: parseFilters(query.types), replace };
+    const options = {
+      onError: query.on_error ?? 'halt',
+      types: parseFilters(query.types),
+      earliest: !!query.from,
+      replace,
+    };
     const log = await directory.currentLog(caller, params.log);
     return lifecycles.views.deploy(caller, log, {
       name: params.view,

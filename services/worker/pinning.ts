@@ -1,0 +1,110 @@
+import { unavailable, ViewfoldError } from '../common/errors.ts';
+import { Turns } from '../common/turns.ts';
+import { GuestFailure, InstanceLost } from '../sandbox/failures.ts';
+import { pinOf, type SnapshotPointer, type ViewRecord } from '../views/record.ts';
+import type { Snapshot } from '../views/snapshots.ts';
+import type { WorkerContext } from './context.ts';
+import type { Leader } from './leader.ts';
+import { Replays } from './replaying.ts';
+import { Deposed, type Tenure } from './tenure.ts';
+import { describeFailure } from './trial.ts';
+
+/** A view rests for this many times the cost of saving its state before its pin moves again. */
+const costFactor = 20;
+/** A longer replay is saved where it stands, and goes on at the next sweep. */
+const replayMsMax = 60_000;
+const loadMsMax = 600_000;
+
+interface Attempt {
+  pin: Promise<number>;
+  againAtMs: number;
+}
+
+/**
+ * Moves a view's pin, so that the events before it can be purged. The state there is then all that is left
+ * of them. So it comes from an instance that has served no query, must restore, and is stored twice.
+ */
+export class Pinning {
+  private readonly turns = new Turns('moves of a pin', { running: 1, waiting: 10_000 });
+  private readonly attempts = new WeakMap<Leader, Attempt>();
+
+  constructor(private readonly context: WorkerContext) {}
+
+  /** Resolves to the pin, which may fall short of `sequence`. */
+  move(leader: Leader, sequence: number): Promise<number> {
+    const { tenure } = leader;
+    const last = this.attempts.get(leader);
+    if (last && performance.now() < last.againAtMs) return last.pin;
+    const until = leader.settledUpTo(sequence);
+    if (until <= pinOf(tenure.record)) return Promise.resolve(pinOf(tenure.record));
+    const attempt: Attempt = {
+      againAtMs: Infinity,
+      pin: this.turns.run(tenure.record.spec.log.tenantId, async () => {
+        const clock = { fromMs: performance.now() };
+        try {
+          await this.anchor(tenure, until, clock);
+          return pinOf(tenure.record);
+        } catch (error) {
+          throw forGateway(error);
+        } finally {
+          attempt.againAtMs =
+            performance.now() + costFactor * Math.min(performance.now() - clock.fromMs, replayMsMax);
+        }
+      }),
+    };
+    this.attempts.set(leader, attempt);
+    return attempt.pin;
+  }
+
+  private async anchor(tenure: Tenure, until: number, clock: { fromMs: number }): Promise<void> {
+    const { snapshots } = this.context.stores;
+    const { record, versionId, epoch } = tenure;
+    const unqueried = { ...record, snapshots: record.snapshots.filter(({ queried }) => !queried) };
+    const replays = new Replays(this.context, unqueried, AbortSignal.timeout(loadMsMax));
+    const anchors: SnapshotPointer[] = [];
+    const store = async (snapshot: Snapshot) => {
+      const blob = await snapshots.put(`${versionId}.anchor`, epoch, record.spec.component, snapshot);
+      anchors.push({ blob, sequence: snapshot.sequence, bytes: snapshot.state.length, queried: false });
+    };
+    let lease = await replays.open(until);
+    try {
+      await replays.advance(lease.instance, until, performance.now() + replayMsMax);
+      clock.fromMs = performance.now();
+      const snapshot = await lease.instance.snapshot();
+      lease.release();
+      lease = await replays.openBlank();
+      await lease.instance.restore(snapshot);
+      await store(snapshot);
+      await store(snapshot);
+    } finally {
+      replays.stop();
+      lease.release();
+    }
+    const written = await tenure.write((current) => withAnchors(current, anchors, record.rebuilds));
+    await snapshots.sweep(`${versionId}.anchor`, epoch, written.anchors ?? []);
+    const dropped = record.snapshots.filter(
+      ({ blob }) => !written.snapshots.some((kept) => kept.blob === blob),
+    );
+    for (const { blob } of dropped) await snapshots.remove(blob);
+  }
+}
+
+function withAnchors(
+  record: ViewRecord,
+  anchors: SnapshotPointer[],
+  rebuilds: number,
+): ViewRecord | undefined {
+  const { sequence } = anchors[0]!;
+  if (record.rebuilds !== rebuilds || pinOf(record) >= sequence) return undefined;
+  return {
+    ...record,
+    anchors,
+    snapshots: record.snapshots.filter((snapshot) => snapshot.sequence >= sequence),
+  };
+}
+
+function forGateway(error: unknown): unknown {
+  if (error instanceof GuestFailure) return new ViewfoldError('view_failed', describeFailure(error).message);
+  const passing = error instanceof Deposed || error instanceof InstanceLost || error instanceof DOMException;
+  return passing ? unavailable('Saving its state was cut short, and is tried again.', error) : error;
+}
