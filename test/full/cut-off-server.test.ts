@@ -30,8 +30,11 @@ test('a revoked key stops working at a gateway whose server is cut off', async (
   const { api_key_id: id, api_key } = await ok(client.post('/keys', { name: 'doomed' }));
   const useKey = () => minority.as(undefined).post('/auth/token', { api_key });
   await ok(useKey());
+  // A new replica starts to answer reads a few seconds after it has caught up, and gives no sign of it.
+  await sleep(5_000);
 
-  cluster.network.cut('nats-1', 'silent', isNats);
+  // After a reset the server knows that it is alone, and passes no read on to the others.
+  cluster.network.cut('nats-1', 'reset', isNats);
   await patiently(() => ok(client.delete(`/keys/${id}`)));
   // The time that the API allows itself.
   await sleep(2_000);
