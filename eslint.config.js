@@ -44,4 +44,12 @@ export default defineConfig(
     languageOptions: { parserOptions: { projectService: true } },
   },
   layering,
+  {
+    // The client runs in browsers too.
+    files: ['sdk/typescript/index.ts', 'sdk/typescript/client/**'],
+    rules: {
+      'no-restricted-imports': ['error', { patterns: ['node:*', '**/services/**'] }],
+      'no-restricted-globals': ['error', 'Buffer', 'process', 'setImmediate'],
+    },
+  },
 );

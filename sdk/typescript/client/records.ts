@@ -1,0 +1,141 @@
+/** What the API describes, with its fields in camelCase. `createdAt` and `expiresAt` are in epoch seconds. */
+
+export interface LogSettings {
+  /** For how long an idempotency key is remembered. `null` follows the installation's default. */
+  duplicateWindowSecs?: number | null;
+}
+
+export interface LogInfo {
+  logId: string;
+  name: string;
+  firstSequence: number;
+  /** 0 while the log is empty. */
+  lastSequence: number;
+  bytes: number;
+  closed: boolean;
+  createdAt: number;
+  duplicateWindowSecs: number;
+}
+
+/** `null` while the view has no leader. */
+export type LeaderStatus = 'catching_up' | 'ready' | 'paused' | 'failed' | null;
+
+export interface VersionStats {
+  version: number;
+  leaderStatus: LeaderStatus;
+  processedSequence: number;
+  error: string | null;
+  failedSequence: number | null;
+}
+
+export interface ViewStats extends VersionStats {
+  viewId: string;
+  viewName: string;
+  logName: string;
+  leaderNodeId: string | null;
+  /** The log's last sequence. */
+  lastSequence: number;
+  snapshotSequence: number;
+  memoryBytes: number;
+  createdAt: number;
+  onError: 'halt' | 'skip';
+  types: string[] | null;
+  skippedSequences: number[];
+  errorKind: string | null;
+  pendingVersion: number | null;
+  previousVersion: number | null;
+  /** The version that takes over once it has caught up. */
+  pending: VersionStats | null;
+}
+
+export interface Deployed {
+  viewId: string;
+  version: number;
+}
+
+export interface OutputLine {
+  stream: 'stdout' | 'stderr';
+  sequence: number;
+  text: string;
+}
+
+export interface AuditCheck {
+  name: string;
+  result: 'same' | 'snapshots_differ' | 'answers_differ' | 'failed' | 'skipped';
+  detail: string;
+}
+
+export interface Audit {
+  deterministic: boolean;
+  sequence: number;
+  checks: AuditCheck[];
+  cause: string | null;
+  message: string;
+  firstBadSequence: number | null;
+}
+
+export type Role = 'owner' | 'member' | 'reader';
+
+export interface KeySettings {
+  /** `member` by default. */
+  role?: Role;
+  /** The key reaches only the logs whose names start with this. */
+  logPrefix?: string;
+  /** A date, ISO 8601 or epoch seconds. */
+  expiresAt?: Date | string | number;
+}
+
+export interface Key {
+  apiKeyId: string;
+  name: string;
+  role: Role;
+  logPrefix: string | null;
+  expiresAt: number | null;
+  createdAt: number;
+}
+
+export interface NewKey extends Key {
+  /** Shown only this once. */
+  apiKey: string;
+}
+
+export interface Token {
+  accessToken: string;
+  tokenType: 'Bearer';
+  /** In seconds. */
+  expiresIn: number;
+}
+
+/** `null` means no limit. */
+export interface Quotas {
+  maxLogs: number | null;
+  maxViews: number | null;
+  maxKeys: number | null;
+  maxStorageBytes: number | null;
+  requestsPerSec: number | null;
+}
+
+export interface Tenant {
+  tenantId: string;
+  name: string;
+  quotas: Quotas;
+  createdAt: number;
+}
+
+export interface NewTenant extends Tenant {
+  /** An owner's key, shown only this once. */
+  apiKey: string;
+}
+
+export interface TenantUsage extends Tenant {
+  usage: {
+    logs: number;
+    views: number;
+    keys: number;
+    /** The sum of the three that follow. */
+    storageBytes: number;
+    logBytes: number;
+    componentBytes: number;
+    snapshotBytes: number;
+  };
+}
