@@ -1,6 +1,7 @@
 import { buildSteps } from './build.js';
 import { install, installingVariable, matchesLock } from './install.js';
 import { withLock } from './lock.js';
+import { python } from './python.js';
 import { interruptibly, say } from './run.js';
 
 const goals = {
@@ -15,8 +16,12 @@ const goals = {
     await findNatsBinary({ progress: say });
   },
 
+  // After the install, which may clear the folder that this lies in.
+  python: () => perform([install, python]),
+
   async full() {
     await goals.test();
+    await goals.python();
     const { helm } = await import('./helm.js');
     const { componentizePy } = await import('./toolchains.js');
     // Without the lock, which would hold up every other command in the checkout for minutes.

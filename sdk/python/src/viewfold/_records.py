@@ -1,0 +1,183 @@
+"""What the API describes. `created_at` and `expires_at` are in epoch seconds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any, Literal, TypeAlias, TypeVar, get_args, get_origin
+
+Role: TypeAlias = Literal["owner", "member", "reader"]
+
+
+@dataclass(frozen=True)
+class Appended:
+    sequence: int
+    duplicate: bool
+    """The idempotency key that you gave was known, so nothing new was stored."""
+
+
+@dataclass(frozen=True)
+class BatchAppended:
+    sequences: list[int]
+    duplicate: bool
+
+
+@dataclass(frozen=True)
+class LogInfo:
+    log_id: str
+    name: str
+    first_sequence: int
+    last_sequence: int
+    bytes: int
+    closed: bool
+    created_at: int
+    duplicate_window_secs: int
+
+
+@dataclass(frozen=True)
+class VersionStats:
+    version: int
+    leader_status: Literal["catching_up", "ready", "paused", "failed"] | None
+    processed_sequence: int
+    error: str | None
+    failed_sequence: int | None
+
+
+@dataclass(frozen=True)
+class ViewStats(VersionStats):
+    view_id: str
+    view_name: str
+    log_name: str
+    leader_node_id: str | None
+    last_sequence: int
+    snapshot_sequence: int
+    memory_bytes: int
+    created_at: int
+    on_error: Literal["halt", "skip"]
+    types: list[str] | None
+    skipped_sequences: list[int]
+    error_kind: str | None
+    pending_version: int | None
+    previous_version: int | None
+    pending: VersionStats | None
+    """The version that takes over once it has caught up."""
+
+
+@dataclass(frozen=True)
+class Deployed:
+    view_id: str
+    version: int
+
+
+@dataclass(frozen=True)
+class Progress:
+    version: int
+    processed_sequence: int
+    last_sequence: int
+    error: str | None
+    """What keeps going wrong, while the version still tries."""
+
+
+@dataclass(frozen=True)
+class OutputLine:
+    stream: Literal["stdout", "stderr"]
+    sequence: int
+    text: str
+
+
+@dataclass(frozen=True)
+class AuditCheck:
+    name: str
+    result: Literal["same", "snapshots_differ", "answers_differ", "failed", "skipped"]
+    detail: str
+
+
+@dataclass(frozen=True)
+class Audit:
+    deterministic: bool
+    sequence: int
+    checks: list[AuditCheck]
+    cause: str | None
+    message: str
+    first_bad_sequence: int | None
+
+
+@dataclass(frozen=True)
+class Key:
+    api_key_id: str
+    name: str
+    role: Role
+    log_prefix: str | None
+    expires_at: int | None
+    created_at: int
+
+
+@dataclass(frozen=True)
+class NewKey(Key):
+    api_key: str = field(repr=False)
+    """Shown only this once."""
+
+
+@dataclass(frozen=True)
+class Token:
+    access_token: str = field(repr=False)
+    token_type: str
+    expires_in: int
+
+
+@dataclass(frozen=True)
+class Quotas:
+    """`None` means no limit."""
+
+    max_logs: int | None
+    max_views: int | None
+    max_keys: int | None
+    max_storage_bytes: int | None
+    requests_per_sec: int | None
+
+
+@dataclass(frozen=True)
+class Tenant:
+    tenant_id: str
+    name: str
+    quotas: Quotas
+    created_at: int
+
+
+@dataclass(frozen=True)
+class NewTenant(Tenant):
+    api_key: str = field(repr=False)
+    """An owner's key, shown only this once."""
+
+
+@dataclass(frozen=True)
+class Usage:
+    logs: int
+    views: int
+    keys: int
+    storage_bytes: int
+    log_bytes: int
+    component_bytes: int
+    snapshot_bytes: int
+
+
+@dataclass(frozen=True)
+class TenantUsage(Tenant):
+    usage: Usage
+
+
+Record = TypeVar("Record")
+
+
+def load(kind: type[Record], values: Mapping[str, Any]) -> Record:
+    """Leaves out the fields that a newer server has added."""
+    assert is_dataclass(kind)
+    return kind(**{each.name: _convert(each.type, values.get(each.name)) for each in fields(kind)})
+
+
+def _convert(kind: Any, value: Any) -> Any:
+    if isinstance(value, list) and get_origin(kind) is list:
+        return [_convert(get_args(kind)[0], item) for item in value]
+    if isinstance(value, dict):
+        for each in (kind, *get_args(kind)):
+            if isinstance(each, type) and is_dataclass(each):
+                return load(each, value)
+    return value
