@@ -3,6 +3,9 @@ import { Command } from 'commander';
 import { CommandError, ViewfoldError } from '../common/errors.ts';
 import { packageVersion } from '../common/paths.ts';
 import { backupCommands } from './commands/backup.ts';
+import { accessCommands } from './commands/access.ts';
+import { deployedViewCommands } from './commands/deployed-view.ts';
+import { logCommands } from './commands/log.ts';
 import { serverCommands } from './commands/servers.ts';
 import { viewCommands } from './commands/view.ts';
 
@@ -14,7 +17,10 @@ const program = new Command('viewfold')
 // Commands import their code when they run, so that none pays for the start of the others.
 serverCommands(program);
 backupCommands(program);
+logCommands(program);
 viewCommands(program);
+deployedViewCommands(program);
+accessCommands(program);
 
 try {
   await program.parseAsync();

@@ -23,25 +23,27 @@ export type LeaderStatus = 'catching_up' | 'ready' | 'paused' | 'failed' | null;
 export interface VersionStats {
   version: number;
   leaderStatus: LeaderStatus;
+  leaderNodeId: string | null;
   processedSequence: number;
+  snapshotSequence: number;
+  memoryBytes: number;
+  onError: 'halt' | 'skip';
+  types: string[] | null;
+  skippedSequences: number[];
+  /** Why it has failed, or what keeps going wrong. */
   error: string | null;
   failedSequence: number | null;
+  errorKind: string | null;
 }
 
+/** The stats of the version that answers, and more. */
 export interface ViewStats extends VersionStats {
   viewId: string;
   viewName: string;
   logName: string;
-  leaderNodeId: string | null;
   /** The log's last sequence. */
   lastSequence: number;
-  snapshotSequence: number;
-  memoryBytes: number;
   createdAt: number;
-  onError: 'halt' | 'skip';
-  types: string[] | null;
-  skippedSequences: number[];
-  errorKind: string | null;
   pendingVersion: number | null;
   previousVersion: number | null;
   /** The version that takes over once it has caught up. */

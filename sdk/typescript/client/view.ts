@@ -30,6 +30,10 @@ export interface QueryOptions extends CallOptions {
 export interface AuditOptions extends CallOptions {
   /** The inputs whose answers are compared. Recent ones by default. */
   queries?: Body[];
+  /** Audit only up to this sequence, and without the live view. */
+  until?: number;
+  /** 60,000 by default. */
+  timeoutMs?: number;
 }
 
 const queryWaitMs = 10_000;
@@ -92,12 +96,12 @@ export class View {
 
   /** The answer now, and again whenever it changes, across lost connections. Leave the loop to stop. */
   async *watch(input: Body = '', options: WatchOptions = {}): AsyncGenerator<Answer, void> {
-    const { signal, after, ...rest } = options;
+    const { signal, after, timeoutMs, ...rest } = options;
     refuseUnknown(rest);
     const body = bytesOf(input);
     const [watch, first] = await this.#known.use(this.logName, signal, async (log) => {
       const opened = { transport: this.#transport, log, path: this.#pathIn(log, '/watch'), body, signal };
-      const from = { ...opened, after: after ?? log.seen };
+      const from = { ...opened, after: after ?? log.seen, timeoutMs };
       return [from, await openWatch(from)] as const;
     });
     yield* watchAnswers(watch, first);
@@ -114,10 +118,11 @@ export class View {
   }
 
   /** Replays the log in fresh instances, and compares them with the live view. */
-  async audit({ signal, queries, ...rest }: AuditOptions = {}): Promise<Audit> {
+  async audit({ signal, queries, timeoutMs, ...rest }: AuditOptions = {}): Promise<Audit> {
     const encoded = queries?.map((query) => encodeBody(contentOf(query)));
     const json = { ...rest, queries: encoded?.map((query) => query.body ?? query) };
-    return this.#call('/audit', { method: 'POST', kind: 'read', json, waitMs: auditWaitMs, signal });
+    const [query, waitMs] = [{ timeoutMs }, timeoutMs ?? auditWaitMs];
+    return this.#call('/audit', { method: 'POST', kind: 'read', query, json, waitMs, signal });
   }
 
   /** Stops applying events. The view goes on answering. */

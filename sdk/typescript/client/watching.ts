@@ -8,23 +8,24 @@ import { backoffMs, sleep } from './waiting.ts';
 export interface WatchOptions extends CallOptions {
   /** The first answer waits for this sequence. By default the highest that this client has seen. */
   after?: number | 'latest';
+  /** Bounds the wait for the first answer. 10,000 by default, and at most 60,000. */
+  timeoutMs?: number;
 }
 
-export interface Watch extends CallOptions {
+export interface Watch extends WatchOptions {
   transport: Transport;
   log: KnownLog;
   path: string;
   body: Uint8Array;
-  after: number | 'latest';
 }
 
 const firstAnswerWaitMs = 10_000;
 /** A connection that has lasted this long starts the back-off afresh. */
 const steadyMs = 5_000;
 
-export function openWatch({ transport, path, body, after, signal }: Watch, singleTry = false) {
-  const call = { method: 'POST', path, kind: 'read', query: { after }, body, signal } as const;
-  return openEventStream(transport, { ...call, waitMs: firstAnswerWaitMs, singleTry });
+export function openWatch({ transport, path, body, after, timeoutMs, signal }: Watch, singleTry = false) {
+  const call = { method: 'POST', path, kind: 'read', query: { after, timeoutMs }, body, signal } as const;
+  return openEventStream(transport, { ...call, waitMs: timeoutMs ?? firstAnswerWaitMs, singleTry });
 }
 
 /** Reopens the stream for as long as its failures are of the kind that passes. */

@@ -7,6 +7,7 @@ import { migrate, restoreUnfinished } from '../../catalog/migrate.ts';
 import { listen } from '../../common/listen.ts';
 import type { Logger } from '../../common/logger.ts';
 import { variableOf, type Settings } from '../../common/settings.ts';
+import { announce } from '../../embedded/announcement.ts';
 import { startEmbedded } from '../../embedded/embedded.ts';
 import { isMarked } from '../../embedded/restore-mark.ts';
 import { startGateway } from '../../gateway/gateway.ts';
@@ -44,6 +45,7 @@ export function runDev(options: DevOptions): Promise<void> {
       scope.add(await startWorker(settings, `dev-${worker}`, logger));
     }
     const { url } = await monitored(scope, settings, () => startGateway(settings, logger));
+    scope.add(await announce(given.data_dir, { url, apiKey, adminKey: joining.admin_key }));
     const demo = options.demo ? await runDemo(url, apiKey, progress, signal) : undefined;
 
     const env = Object.fromEntries(

@@ -36,25 +36,27 @@ class LogInfo:
 class VersionStats:
     version: int
     leader_status: Literal["catching_up", "ready", "paused", "failed"] | None
+    leader_node_id: str | None
     processed_sequence: int
+    snapshot_sequence: int
+    memory_bytes: int
+    on_error: Literal["halt", "skip"]
+    types: list[str] | None
+    skipped_sequences: list[int]
     error: str | None
     failed_sequence: int | None
+    error_kind: str | None
 
 
 @dataclass(frozen=True)
 class ViewStats(VersionStats):
+    """The stats of the version that answers, and more."""
+
     view_id: str
     view_name: str
     log_name: str
-    leader_node_id: str | None
     last_sequence: int
-    snapshot_sequence: int
-    memory_bytes: int
     created_at: int
-    on_error: Literal["halt", "skip"]
-    types: list[str] | None
-    skipped_sequences: list[int]
-    error_kind: str | None
     pending_version: int | None
     previous_version: int | None
     pending: VersionStats | None

@@ -149,7 +149,7 @@ class Transport:
             headers[b"content-type"] = (
                 b"application/octet-stream" if call.json is None else b"application/json"
             )
-        read_secs = _STREAM_SILENCE_SECS if call.stream else self._timeout_secs + call.wait_secs
+        read_secs = max(self._timeout_secs + call.wait_secs, _STREAM_SILENCE_SECS if call.stream else 0)
         request = self._http.build_request(
             call.method,
             self.url + call.path,

@@ -83,7 +83,7 @@ class View:
         """
         body = bytes_of(input)
         by_default = after is None and at is None and at_time is None
-        wait_secs = _QUERY_WAIT_SECS if timeout_ms is None else max(timeout_ms, 0) / 1000
+        wait_secs = _secs(timeout_ms, _QUERY_WAIT_SECS)
 
         def ask(log: KnownLog) -> Answer:
             path = f"{log.path}{self._path}/query"
@@ -100,14 +100,23 @@ class View:
         return self._known.use(self.log_name, ask)
 
     def watch(
-        self, input: Body = b"", *, after: int | Literal["latest"] | None = None
+        self,
+        input: Body = b"",
+        *,
+        after: int | Literal["latest"] | None = None,
+        timeout_ms: int | None = None,
     ) -> Generator[Answer, None, None]:
         """The answer now, and again whenever it changes, across lost connections. Close it to stop."""
         body = bytes_of(input)
-        yield from self._known.use(
-            self.log_name,
-            lambda log: Watch(self._transport, log, f"{log.path}{self._path}/watch", body, after),
-        ).answers()
+
+        def begin(log: KnownLog) -> Watch:
+            query = {"after": log.seen if after is None else after, "timeout_ms": timeout_ms}
+            path, wait_secs = f"{log.path}{self._path}/watch", _secs(timeout_ms, _QUERY_WAIT_SECS)
+            return Watch(
+                self._transport, log, Call("POST", path, "read", query=query, body=body, wait_secs=wait_secs)
+            )
+
+        yield from self._known.use(self.log_name, begin).answers()
 
     def stats(self) -> ViewStats:
         return load(ViewStats, self._call(Call("GET", "/stats", "read")))
@@ -117,13 +126,25 @@ class View:
         call = Call("GET", "/output", "read", query={"version": version}, wait_secs=_QUERY_WAIT_SECS)
         return [load(OutputLine, line) for line in self._call(call)["lines"]]
 
-    def audit(self, *, queries: Iterable[Body] | None = None) -> Audit:
+    def audit(
+        self,
+        *,
+        queries: Iterable[Body] | None = None,
+        until: int | None = None,
+        timeout_ms: int | None = None,
+    ) -> Audit:
         """Replays the log in fresh instances, and compares them with the live view."""
         if isinstance(queries, str | bytes):
             raise invalid("queries is a list of inputs.")
         encoded = [encode_body(bytes_of(query)) for query in queries or ()]
-        json = {} if queries is None else {"queries": [query.get("body", query) for query in encoded]}
-        return load(Audit, self._call(Call("POST", "/audit", "read", json=json, wait_secs=_AUDIT_WAIT_SECS)))
+        json: dict[str, Any] = {} if until is None else {"until": until}
+        if queries is not None:
+            json["queries"] = [query.get("body", query) for query in encoded]
+        wait_secs = _secs(timeout_ms, _AUDIT_WAIT_SECS)
+        call = Call(
+            "POST", "/audit", "read", query={"timeout_ms": timeout_ms}, json=json, wait_secs=wait_secs
+        )
+        return load(Audit, self._call(call))
 
     def pause(self) -> None:
         """Stops applying events. The view goes on answering."""
@@ -164,3 +185,7 @@ class View:
             self.log_name,
             lambda log: self._transport.json(replace(call, path=log.path + self._path + call.path)),
         )
+
+
+def _secs(timeout_ms: int | None, default_secs: float) -> float:
+    return default_secs if timeout_ms is None else max(timeout_ms, 0) / 1000

@@ -3,7 +3,8 @@ import math
 import time
 from collections.abc import Generator, Iterator
 from contextlib import closing
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any
 
 import httpx
 from httpx_sse import EventSource
@@ -20,19 +21,11 @@ _STEADY_SECS = 5
 class Watch:
     """Opens the stream at once. Whoever makes one goes through its `answers`, which closes it in the end."""
 
-    def __init__(
-        self,
-        transport: Transport,
-        log: KnownLog,
-        path: str,
-        body: bytes,
-        after: int | Literal["latest"] | None,
-    ) -> None:
+    def __init__(self, transport: Transport, log: KnownLog, call: Call) -> None:
         self._transport = transport
         self._log = log
-        self._path = path
-        self._body = body
-        self._after = log.seen if after is None else after
+        self._query = dict(call.query)
+        self._call = replace(call, query=self._query, headers={b"accept": b"text/event-stream"}, stream=True)
         self._first = self._open(single_try=False)
 
     def answers(self) -> Generator[Answer, None, None]:
@@ -48,7 +41,7 @@ class Watch:
                 with closing(response):
                     for event in _events_in(response, self._transport):
                         answer = Answer(sequence=event["sequence"], body=decode_body(event))
-                        self._after = answer.sequence
+                        self._query["after"] = answer.sequence
                         self._log.see(answer.sequence)
                         # A new connection begins with the present answer, which the caller may have already.
                         if answer.body != last:
@@ -70,17 +63,7 @@ class Watch:
                 time.sleep(delay)
 
     def _open(self, *, single_try: bool) -> httpx.Response:
-        call = Call(
-            "POST",
-            self._path,
-            "read",
-            query={"after": self._after},
-            body=self._body,
-            headers={b"accept": b"text/event-stream"},
-            single_try=single_try,
-            stream=True,
-        )
-        response = self._transport.send(call)
+        response = self._transport.send(replace(self._call, single_try=single_try))
         if response.headers.get("content-type", "").startswith("text/event-stream"):
             return response
         response.close()

@@ -1,0 +1,47 @@
+import type { Role } from '../../../sdk/typescript/index.ts';
+import { connect, connectAdmin, listOptionsOf } from './connect.ts';
+import type { ClientOptions, ListCommandOptions } from './connect.ts';
+import { fields, print, table, time } from './printing.ts';
+
+interface Options extends ClientOptions {
+  role?: Role;
+  logPrefix?: string;
+  expiresAt?: string;
+  tenant?: string;
+}
+
+export const shownOnce = 'The API key is shown only this once.';
+
+export async function create(name: string, options: Options) {
+  const { role, logPrefix, expiresAt: expiry, tenant } = options;
+  const settings = { role, logPrefix, expiresAt: expiry && /^\d+$/.test(expiry) ? +expiry : expiry };
+  const key = await (tenant === undefined
+    ? (await connect(options)).keys.create(name, settings)
+    : (await connectAdmin(options)).tenants.createKey(tenant, name, settings));
+  const described = fields({
+    Name: key.name,
+    Id: key.apiKeyId,
+    Role: key.role,
+    'Log prefix': key.logPrefix,
+    Expires: key.expiresAt && time(key.expiresAt),
+    'API key': key.apiKey,
+  });
+  print(options, key, `${described}\n\n${shownOnce}`);
+}
+
+export async function list(options: ListCommandOptions) {
+  const keys = await (await connect(options)).keys.list(listOptionsOf(options));
+  const rows = table(keys, {
+    NAME: (key) => key.name,
+    ID: (key) => key.apiKeyId,
+    ROLE: (key) => key.role,
+    'LOG PREFIX': (key) => key.logPrefix,
+    EXPIRES: (key) => key.expiresAt && time(key.expiresAt),
+  });
+  print(options, { keys }, rows);
+}
+
+export async function revoke(id: string, options: ClientOptions) {
+  await (await connect(options)).keys.revoke(id);
+  print(options, { success: true }, `Revoked the key ${id}.`);
+}
