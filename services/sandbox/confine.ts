@@ -14,6 +14,12 @@ export interface Confined {
 
 export const transpilerPath = createRequire(import.meta.url).resolve('@bytecodealliance/jco-transpile');
 
+/**
+ * For any process that runs jco. While it awaits WebAssembly with an empty event loop, Node blocks on V8's
+ * background tasks, and one that optimizes JavaScript may in turn wait for this thread to collect garbage.
+ */
+export const jcoFlag = '--no-concurrent-recompilation';
+
 const ownCode = [
   'package.json',
   'dist/services/sandbox',
@@ -46,7 +52,7 @@ export function spawnCompiler(): Confined {
   // The outermost one holds jco's dependencies too, however the package manager laid them out.
   const packages = transpilerPath.replace(new RegExp(`(?<=\\${sep}node_modules)\\${sep}.*`), '');
   const flags = flagsToRead([...[...ownCode, 'node_modules'].map((path) => packagePath(path)), packages]);
-  flags.push('--allow-worker', '--allow-addons');
+  flags.push('--allow-worker', '--allow-addons', jcoFlag);
   return start([...flags, packagePath('dist/services/sandbox/compiler/main.js')], false);
 }
 

@@ -40,6 +40,8 @@ export async function componentOf(source: string, options: BuildOptions = {}): P
 
 async function build(source: string, { engine = 'quickjs' }: BuildOptions): Promise<Uint8Array> {
   const scratch = await mkdtemp(join(tmpdir(), 'viewfold-build-'));
+  // jco's tools also run in this process, where an empty event loop could deadlock: see `jcoFlag`.
+  const keepAlive = setInterval(() => {}, 60_000);
   try {
     for (const [marker, load] of Object.entries(builders)) {
       const project = resolve(basename(source) === marker ? dirname(source) : source);
@@ -57,6 +59,7 @@ async function build(source: string, { engine = 'quickjs' }: BuildOptions): Prom
     ]);
     return await componentize(await bundleView(entry, engine), engine, scratch);
   } finally {
+    clearInterval(keepAlive);
     await rm(scratch, { recursive: true, force: true });
   }
 }

@@ -4,6 +4,7 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { promisify, stripVTControlCharacters } from 'node:util';
 import { CommandError, messageOf } from '../../common/errors.ts';
+import { jcoFlag } from '../../sandbox/confine.ts';
 import type { Bundle } from './bundle.ts';
 import { pointAtSources } from './guest/traces.ts';
 import { type Engine, writeWorld } from './world.ts';
@@ -22,6 +23,7 @@ export async function componentize(bundle: Bundle, engine: Engine, folder: strin
   await writeFile(join(folder, 'bundle.js'), bundle.code);
   await writeWorld(join(folder, 'wit'), bundle.imports);
   const args = [
+    jcoFlag,
     jcoCommand,
     'componentize',
     'bundle.js',
