@@ -52,7 +52,6 @@ func hostMetadata(result unsafe.Pointer)
 //go:wasmimport viewfold:event/current@0.1.0 headers
 func hostHeaders(result unsafe.Pointer)
 
-// Each call to the host takes microseconds, so leave out one that the view does not need.
 func currentEvent(body []byte) Event {
 	var metadata struct {
 		sequence, timestamp uint64

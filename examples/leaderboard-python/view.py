@@ -20,7 +20,6 @@ class Machine(exports.Machine):
         state = initial()
 
     def append(self, event: bytes) -> None:
-        # Each call to the host takes microseconds, so leave out one that the view does not need.
         metadata, headers = current.metadata(), dict(current.headers())
         apply(state, Event(event, metadata.sequence, metadata.timestamp, metadata.event_type, headers))
 

@@ -31,7 +31,7 @@ export class LazyBody implements Body {
   }
 }
 
-/** A call to the host costs about as much as a small `apply`, so each is made only on demand, and once. */
+/** Asks the host only on demand, and once, so that a view pays for no field that it leaves alone. */
 export class LazyEvent extends LazyBody implements Event {
   #host: EventHost | undefined;
   #metadata: ReturnType<EventHost['metadata']> | undefined;

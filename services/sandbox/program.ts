@@ -2,7 +2,7 @@
 import { ByteReader, ByteWriter, FormatError } from '../common/binary.ts';
 
 /** Part of the key under which programs are cached: raise it whenever the compiler's output changes. */
-export const programFormat = 1;
+export const programFormat = 2;
 
 export const machineInterface = 'primatomic:machine/machine@0.0.1';
 

@@ -71,7 +71,7 @@ export async function editedGuest(name: string, ...edits: Edit[]): Promise<Buffe
 }
 
 /** The binary form of a module or component in the text format. */
-async function assemble(wat: string): Promise<Buffer> {
+export async function assemble(wat: string): Promise<Buffer> {
   const { parse } = await import('@bytecodealliance/jco-transpile/wasm-tools');
   return Buffer.from(await parse(wat));
 }

@@ -36,7 +36,6 @@ impl exports::primatomic::machine::machine::Guest for Machine {
             sequence: metadata.sequence,
             timestamp: metadata.timestamp,
             event_type: metadata.event_type,
-            // Each call to the host takes microseconds, so leave out one that the view does not need.
             headers: current::headers().into_iter().collect(),
         };
         VIEW.with_borrow_mut(|view| view.apply(event))

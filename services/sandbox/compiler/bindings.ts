@@ -47,7 +47,33 @@ export function adaptBindings(source: string, wrappers: Wrappers): { bindings: s
   const direct = core !== undefined && body.includes(exportsStart);
   if (direct)
     body = body.replace(exportsStart, () => `\n\t\treturn {\n\t\t\t_core: ${core},\n\t\t\t_util: {`);
+  if (direct) body = withDirectEventImports(body);
   return { bindings: `'use strict';\n${body}\nreturn instantiate;`, direct };
+}
+
+/**
+ * A view may ask about every event, and jco's wrapper of an import costs more than a small `append`. So
+ * `runner/event-imports.ts` takes its place, where the guest wants a plain call and UTF-8.
+ */
+function withDirectEventImports(source: string): string {
+  const names = new Map<string | undefined, string | undefined>();
+  for (const [, variable, name] of source.matchAll(
+    /^\t\t_(trampoline\d+)\.fnName = "viewfold:event\/current@0\.1\.\d+#(metadata|headers)";$/gm,
+  ))
+    names.set(variable, name);
+  if (names.size === 0) return source;
+  return source.replace(
+    /^\t\tlet (trampoline\d+) = _lowerImportBackwardsCompat\.bind\(.*\{\n(?:\t\t\t.*\n)*\t\t\}\);$/gm,
+    (lowering, variable: string) => {
+      const name = names.get(variable);
+      const memory = /\bgetMemoryFn: (\(\) => memory\d+),/.exec(lowering)?.[1];
+      const realloc = /\bgetReallocFn: (\(\) => realloc\d+),/.exec(lowering)?.[1];
+      const plain = ['isAsync: !1,', 'paramLiftFns: [],', 'hasResultPointer: !0,', 'stringEncoding: "utf8",'];
+      if (!name || !memory || !realloc || !plain.every((part) => lowering.includes(part))) return lowering;
+      const reach = `{ memory: ${memory}, realloc: ${realloc} }`;
+      return `\t\tlet ${variable} = imports["viewfold:event/current"]._direct(${reach}).${name};`;
+    },
+  );
 }
 
 /** The variables through which a wrapper reaches the guest, if all it does is a plain canonical call. */
