@@ -1,5 +1,5 @@
-import { cpSync, existsSync, mkdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { packagePath } from '../../services/common/paths.ts';
 import { scratchFolder } from '../embedded/fixtures.ts';
@@ -57,12 +57,18 @@ test.each([
     await shell(`${viewfold} view build node_modules/viewfold/examples/counter -o c.wasm`, {}, project),
   ).toMatch('Built c.wasm');
 
-  const run = (script: string) => shell(script, {}, project);
-  await run('npx viewfold view new scores');
-  expect(await run('cd scores && npm test -- --test-reporter=tap')).toMatch(/# pass 3\n# fail 0/);
+  const PATH = `${dirname(viewfold)}:${process.env.PATH}`;
+  const run = (script: string) => shell(script, { ...env, PATH }, project);
+  const guide = readFileSync(packagePath('docs/views.md'), 'utf8');
+  const printed = await run(/```sh\n([^]*?)```/.exec(guide)![1]!);
+  expect(printed).toMatch(/pass 3\n. fail 0/);
+  expect(printed).toContain(/^#> (.*)…/m.exec(guide)![1]);
+  for (const lang of ['rust', 'go', 'python'])
+    expect(await run(`viewfold view new in-${lang} --lang ${lang}`)).toMatch('Created');
   expect(await run('cd scores && npm run build')).toMatch('Built scores.wasm');
-  expect(await run('npx viewfold view test scores/scores.wasm scores/events.ndjson')).toMatch('Passed');
+  expect(await run('viewfold view test scores/scores.wasm scores/events.ndjson')).toMatch('Passed');
   // The declarations must be in the package, and must need nothing that the project lacks.
-  await run(`echo "import 'viewfold/testing';" > scores/more.ts`);
+  const shown = /```ts\n([^]*?)```/.exec(guide)![1];
+  writeFileSync(join(project, 'scores/more.ts'), `import 'viewfold/testing';\n${shown}`);
   expect(await run(`${packagePath('node_modules/.bin/tsc')} -p scores`)).toBe('');
 });

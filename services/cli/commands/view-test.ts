@@ -1,8 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { CommandError, ViewfoldError } from '../../common/errors.ts';
+import { exitCodes } from '../client/exit-codes.ts';
 import type { TestOptions } from '../testing/test-command.ts';
-
-const exitCodes = { passed: 0, failed: 1, notRun: 2 };
 
 function parsePoints(text: string): number {
   if (/^\d{1,9}$/.test(text) && Number(text) >= 2) return Number(text);
@@ -32,17 +31,19 @@ export function testViewCommand(view: Command): void {
     )
     .option('--points <count>', 'at how many sequences to query, snapshot and restore', parsePoints, 25)
     .option('--json', 'print the result as one line of JSON')
-    .addHelpText('after', '\nExits with 0 if the view passes, 1 if it fails, and 2 if it could not be run.')
-    .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : exitCodes.notRun))
+    .addHelpText(
+      'after',
+      `\nExits with ${exitCodes.viewFailed} if the view fails, ${exitCodes.notDeterministic} if it is not deterministic, and ${exitCodes.invalid} if it cannot be built or run.`,
+    )
+    .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : exitCodes.invalid))
     .action(async (source: string, events: string, options: TestOptions) => {
       const { runViewTest } = await import('../testing/test-command.ts');
       try {
-        process.exitCode = (await runViewTest(source, events, options)) ? exitCodes.passed : exitCodes.failed;
+        process.exitCode = await runViewTest(source, events, options);
       } catch (error) {
-        console.error(
-          error instanceof CommandError || error instanceof ViewfoldError ? error.message : error,
-        );
-        process.exitCode = exitCodes.notRun;
+        if (!(error instanceof CommandError || error instanceof ViewfoldError)) throw error;
+        console.error(error.message);
+        process.exitCode = exitCodes.invalid;
       }
     });
 }

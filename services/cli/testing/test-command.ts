@@ -3,6 +3,7 @@ import { asBuffer } from '../../common/binary.ts';
 import { compileComponent } from '../../sandbox/compile.ts';
 import type { OutputLine } from '../../sandbox/sandbox.ts';
 import { componentOf } from '../build/build-view.ts';
+import { exitCodes } from '../client/exit-codes.ts';
 import { type EventsFormat, readEvents } from './events-file.ts';
 import { framesOf } from './events.ts';
 import { type Answer, describeFailure, describeVerdict, testView } from './test-view.ts';
@@ -13,8 +14,8 @@ export interface TestOptions extends EventsFormat {
   json?: boolean;
 }
 
-/** Runs `viewfold view test`, prints its report, and returns whether the view passed. */
-export async function runViewTest(source: string, file: string, options: TestOptions): Promise<boolean> {
+/** Runs `viewfold view test`, prints its report, and returns its exit code. */
+export async function runViewTest(source: string, file: string, options: TestOptions): Promise<number> {
   const events = await readEvents(file, options);
   // A bad event should not have to wait for the build to be told.
   framesOf(events);
@@ -29,7 +30,9 @@ export async function runViewTest(source: string, file: string, options: TestOpt
   const { failure, verdict } = outcome;
   // The empty query is only our guess, which a view is free to refuse.
   const answers = outcome.answers.filter((answer) => options.query ?? 'output' in answer);
-  const passed = verdict?.deterministic === true && answers.every((answer) => 'output' in answer);
+  const failed = !verdict || answers.some((answer) => 'failure' in answer);
+  const exitCode = failed ? exitCodes.viewFailed : verdict.deterministic ? 0 : exitCodes.notDeterministic;
+  const passed = exitCode === 0;
 
   if (options.json) {
     const report = {
@@ -39,7 +42,7 @@ export async function runViewTest(source: string, file: string, options: TestOpt
       output,
     };
     console.log(JSON.stringify({ passed, events: events.length, ...report }));
-    return passed;
+    return exitCode;
   }
   const failures = [
     failure,
@@ -55,7 +58,7 @@ export async function runViewTest(source: string, file: string, options: TestOpt
   console.log(
     `${passed ? 'Passed' : 'Failed'} with ${events.length} event${events.length === 1 ? '' : 's'}.`,
   );
-  return passed;
+  return exitCode;
 }
 
 function fieldsOf(answer: Answer): { input: string; body?: string; body_base64?: string; error?: string } {

@@ -27,7 +27,7 @@ describe('view test', () => {
     const { code, stdout } = await viewTest('a\n\nthrow\n', '--json');
 
     const { failure, output, passed } = JSON.parse(stdout);
-    expect([code, passed]).toEqual([1, false]);
+    expect([code, passed]).toEqual([6, false]);
     expect(failure).toMatchObject({ call: 'append', sequence: 2, place: 'events, line 3' });
     expect(output.map(({ text }) => text)).toEqual([
       'RangeError: told to throw',
@@ -38,7 +38,7 @@ describe('view test', () => {
   test('goes on after a query that fails, and does not pass', async () => {
     const { code, stdout } = await viewTest('hide\n', '--json', '-q', 'throw', '-q', 'collections');
 
-    expect(code).toBe(1);
+    expect(code).toBe(6);
     expect(JSON.parse(stdout).answers).toEqual([
       { input: 'throw', error: expect.stringContaining('told to throw') },
       { input: 'collections', body: '{"map":{"a":["1"]},"keys":[2]}' },
@@ -51,7 +51,7 @@ describe('view test', () => {
   ] as const)('finds the fault that the query %s shows', async ([query, verdict]) => {
     const { code, stdout } = await viewTest('a\nb\nhide\nc\n', '--json', '-q', query);
 
-    expect([code, JSON.parse(stdout).audit]).toMatchObject([1, verdict]);
+    expect([code, JSON.parse(stdout).audit]).toMatchObject([9, verdict]);
   });
 
   test.for([
