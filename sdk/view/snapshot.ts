@@ -133,7 +133,7 @@ class Walk {
 
 function stepTo(child: unknown, parent: object): string {
   const show = (key: unknown) =>
-    typeof key === 'string' ? JSON.stringify(key) : typeof key === 'object' ? '…' : String(key);
+    typeof key === 'string' ? JSON.stringify(key) : typeof key === 'number' ? key : '…';
   if (parent instanceof Set) return '.values()[…]';
   if (parent instanceof Map) {
     for (const [key, item] of parent) if (item === child) return `.get(${show(key)})`;
