@@ -67,7 +67,13 @@ function requestsTo(path: string, { parameters = [], requestBody }, known: Recor
     anything.map((value) => JSON.stringify([{ body: value }, { body: '', headers: value }])),
   );
   const body = mostly<unknown>(
-    schema ? valueOf(schema).map((value) => JSON.stringify(value)) : requestBody ? bytes : fc.constant(''),
+    schema
+      ? valueOf(schema).map((value) =>
+          JSON.stringify(value, (name, field) => (name === 'wait_ms' && field > 0 ? 1 : field)),
+        )
+      : requestBody
+        ? bytes
+        : fc.constant(''),
     bytes,
   );
   return fc
@@ -94,11 +100,16 @@ test('no generated request gets a 5xx or an error in another form', async () => 
   await ok(tenant.post('/logs/keeps-the-component'));
   await ok(tenant.post('/logs/keeps-the-component/views/v', component));
   const statuses = new Set();
+  let last = '';
 
   for (const [path, methods] of Object.entries<object>(paths)) {
     for (const [method, operation] of Object.entries(methods)) {
       if (path.endsWith('/rotate')) continue;
+      // The route before may have trimmed, fenced or closed it.
+      if (/\/(trim|fence|close)$/.test(last)) await tenant.delete('/logs/log');
+      last = path;
       await tenant.post('/logs/log');
+      if (path.includes('/consumers/')) await tenant.put('/logs/log/consumers/1');
       if (path.includes('{view}')) await tenant.post('/logs/log/views/view', component);
       const id = path.startsWith('/admin')
         ? (await installation.newTenant()).id

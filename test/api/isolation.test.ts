@@ -23,6 +23,7 @@ beforeAll(async () => {
   await ok(log.append('secret-event'));
   view = await log.deploy('tiny', { name: 'secret-view' });
   await view.answer(1);
+  await ok(victim.put(`${log.path}/consumers/secret-consumer`));
   keyId = (await ok(victim.post('/keys', { name: 'secret-key' }))).api_key_id;
   const { paths } = await ok(victim.as(undefined).get('/openapi.json'));
   routes = Object.entries<object>(paths)
@@ -36,6 +37,9 @@ beforeAll(async () => {
     'POST /logs': { name: 'own' },
     'POST /keys': { name: 'own' },
     'PATCH /logs/{log}': { duplicate_window_secs: 1 },
+    'POST /logs/{log}/trim': { before: 2 },
+    'POST /logs/{log}/fence': { token: 'mine' },
+    'POST /logs/{log}/consumers/{name}/confirm': { sequence: 1 },
     'POST /logs/{log}/append_batch': 'a\nb',
     'POST /logs/{log}/views/{view}': await guest('tiny'),
     'PUT /logs/{log}/views/{view}': await guest('tiny'),
@@ -45,7 +49,7 @@ beforeAll(async () => {
 
 function call(client: Client, route: (typeof routes)[number], names: Record<string, string> = {}) {
   const id = route.path.startsWith('/admin') ? victim.id : keyId;
-  const values = { log: log.name, view: 'secret-view', sequence: '1', id, ...names };
+  const values = { log: log.name, view: 'secret-view', name: 'secret-consumer', sequence: '1', id, ...names };
   const path = route.path.replace(
     /\{(\w+)\}/g,
     (_, name) => values[name] ?? expect.fail(`no value for {${name}}`),
@@ -61,6 +65,7 @@ async function victimsWorld() {
     logs: await ok(victim.get('/logs')),
     keys: await ok(victim.get('/keys')),
     events: await log.events(),
+    consumers: await ok(victim.get(`${log.path}/consumers`)),
     view: {
       leader_status,
       processed_sequence,
@@ -137,7 +142,9 @@ test("a reader's key changes nothing, on any route", async () => {
   const before = await victimsWorld();
   for (const route of routes) {
     const reads =
-      route.method === 'GET' ? !/^\/(admin|keys)/.test(route.path) : /\/(query|watch)$/.test(route.path);
+      route.method === 'GET'
+        ? !/^\/(admin|keys)/.test(route.path)
+        : /\/(query|watch|fetch)$/.test(route.path);
     expect((await call(reader, route)).status, route.name).toBe(reads ? 200 : 403);
   }
   expect(await victimsWorld()).toEqual(before);

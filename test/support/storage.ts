@@ -14,6 +14,11 @@ export function storageOf({ env }: Installation) {
     );
   return {
     publish: (subject: string, data: string) => using((nats) => nats.jetstream().publish(subject, data)),
+    /** One part of an object, as text. */
+    read: (part: string) =>
+      using(async ({ streams }) =>
+        (await streams.getMessage('VF_BLOBS', { last_by_subj: `vf.blob.${part}` }))!.string(),
+      ),
     logIds: () =>
       using(async ({ streams }) => (await streams.names('vf.log.>').next()).map((name) => name.slice(7))),
     objects: async (under = '') => [

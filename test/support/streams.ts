@@ -11,14 +11,21 @@ export async function listenTo({ url, key }: Client, path: string, more: Record<
   const [response] = (await once(sending.end(), 'response')) as [IncomingMessage];
   if (response.statusCode !== 200)
     throw new Error(`${response.statusCode}: ${(await response.toArray()).join('')}`);
-  const stream = { response, events: [], error: undefined, ended: false, close: () => sending.destroy() };
+  const stream = {
+    response,
+    events: [],
+    error: undefined,
+    end: undefined,
+    ended: false,
+    close: () => sending.destroy(),
+  };
   let rest = '';
   response.setEncoding('utf8').on('data', (text) => {
     const blocks = (rest + text).split('\n\n');
     rest = blocks.pop()!;
     for (const block of blocks) {
       const { id, event, data } = Object.fromEntries(block.split('\n').map((line) => line.split(/: (.*)/s)));
-      if (event === 'error') stream.error = JSON.parse(data);
+      if (event) stream[event] = JSON.parse(data);
       else if (data) stream.events.push({ id: Number(id), ...JSON.parse(data) });
     }
   });
