@@ -67,7 +67,7 @@ function unchunk(all, start) {
  * Each client calls `step(connection, client)` again and again; clients take turns over `urls`.
  * Only the steps that end after the warm-up count.
  */
-export async function drive({ urls, clients, seconds, warmUpSeconds = seconds / 2 }, step) {
+export async function drive({ urls, clients, seconds, warmUpSeconds = seconds }, step) {
   const connections = await Promise.all(
     range(clients).map((client) => urls && Connection.open(urls[client % urls.length])),
   );

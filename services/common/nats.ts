@@ -13,6 +13,7 @@ import { limits } from './limits.ts';
 import type { Logger } from './logger.ts';
 import { metrics } from './metrics.ts';
 import { connectionOptions } from './nats-options.ts';
+import { Requester } from './requester.ts';
 import type { Service } from './service.ts';
 import type { Settings } from './settings.ts';
 import { backoffMs, sleep, within } from './waiting.ts';
@@ -32,6 +33,7 @@ export function isJetStreamError(error: unknown, kind: keyof typeof jetStreamErr
 export interface Nats extends Service {
   connection: NatsConnection;
   jetStream: JetStreamManager;
+  requester: Requester;
   replicas: number;
   /** Goes up with each reconnection, after which messages may have been missed. */
   readonly reconnects: number;
@@ -54,6 +56,7 @@ export async function connectNats(settings: Settings, logger: Logger): Promise<N
   const nats = {
     connection,
     jetStream: await jetstreamManager(connection, { checkAPI: false, timeout: limits.natsRequestMs }),
+    requester: new Requester(connection),
     replicas: settings['nats.replicas'],
     reconnects: 0,
     connected: true,

@@ -107,28 +107,41 @@ export class Logs implements Service {
     return this.enqueue(log, command, undefined) as Promise<Receipt>;
   }
 
-  private async enqueue(log: LogRef, command: Command, term: number | undefined) {
-    const eventBytes = frameBytesOf(command);
-    if (eventBytes > limits.frameBytesMax) throw tooLarge('The batch with its headers', limits.frameBytesMax);
-    const bytes = eventBytes + commandBytes;
-    if (
-      this.queuedBytes.of(log.tenantId) + eventBytes >
-      this.context.settings['limits.queued_bytes_per_tenant']
-    ) {
-      throw new ViewfoldError('rate_limited', 'Too many appends are waiting. Nothing was stored; slow down.');
-    }
-    let writer = this.writers.get(log.id);
-    if (!writer) this.writers.set(log.id, (writer = new Writer(new Sequencer(this.context, log))));
-    writer.sequencer.log = log;
-    const deadlineMs = performance.now() + limits.storageWaitMs;
-    this.queuedBytes.add(log.tenantId, bytes);
-    try {
-      return await new Promise<Receipt | undefined>((resolve, reject) =>
-        writer.enqueue({ command, bytes, deadlineMs, term, resolve, reject }),
-      );
-    } finally {
-      this.queuedBytes.add(log.tenantId, -bytes);
-    }
+  private enqueue(log: LogRef, command: Command, term: number | undefined): Promise<Receipt | undefined> {
+    return new Promise((resolve, reject) => {
+      const eventBytes = frameBytesOf(command);
+      if (eventBytes > limits.frameBytesMax)
+        throw tooLarge('The batch with its headers', limits.frameBytesMax);
+      const bytes = eventBytes + commandBytes;
+      if (
+        this.queuedBytes.of(log.tenantId) + eventBytes >
+        this.context.settings['limits.queued_bytes_per_tenant']
+      ) {
+        throw new ViewfoldError(
+          'rate_limited',
+          'Too many appends are waiting. Nothing was stored; slow down.',
+        );
+      }
+      let writer = this.writers.get(log.id);
+      if (!writer) this.writers.set(log.id, (writer = new Writer(new Sequencer(this.context, log))));
+      writer.sequencer.log = log;
+      const deadlineMs = performance.now() + limits.storageWaitMs;
+      this.queuedBytes.add(log.tenantId, bytes);
+      const leaving =
+        <T>(settle: (value: T) => void) =>
+        (value: T) => {
+          this.queuedBytes.add(log.tenantId, -bytes);
+          settle(value);
+        };
+      writer.enqueue({
+        command,
+        bytes,
+        deadlineMs,
+        term,
+        resolve: leaving(resolve),
+        reject: leaving(reject),
+      });
+    });
   }
 
   private async unloadIdle(): Promise<void> {

@@ -99,8 +99,15 @@ export class Sequencer {
       this.countEntries(seen.size);
       nowMs = clock.nowMs() ?? (await clock.checked());
     }
-    const context = { head: tip.head, seen, nowMs, writer: channel.id, attempt: ++lastAttempt };
-    const plan = planFrame({ ...context, dedupRoom: this.dedupRoom() }, commands);
+    const context = {
+      head: tip.head,
+      seen,
+      nowMs,
+      writer: channel.id,
+      attempt: ++lastAttempt,
+      dedupRoom: this.dedupRoom(),
+    };
+    const plan = planFrame(context, commands);
     const frame = encodeFrame(plan.head, plan.runs, bytes);
     if (!(await commitFrame(this.stream, frame, tip.position, this.kindOf(plan), deadlineMs))) {
       await this.moveOnFrom(tip);

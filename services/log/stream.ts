@@ -1,7 +1,6 @@
 import { headers, type MsgHdrs } from '@nats-io/transport-node';
 import { readDirect } from '../common/direct-read.ts';
 import { ViewfoldError } from '../common/errors.ts';
-import { limits } from '../common/limits.ts';
 import type { LogAddress } from '../common/log-address.ts';
 import { ensureStream, isJetStreamError, jetStreamErrors, persist, type Nats } from '../common/nats.ts';
 import { decodeFrameStart, emptyHead, type FrameStart, type Head } from './frame.ts';
@@ -116,16 +115,15 @@ export class LogStream {
     if (kind === 'sweeping probe') conditions.set('Nats-Rollup', 'sub');
     const subject = `${this.address.subject}.${kind === 'frame' ? 'frame' : 'probe'}`;
     try {
-      const options = { headers: conditions, timeout: limits.natsRequestMs };
-      const reply = await this.nats.connection.request(subject, frame, options);
+      const reply = await this.nats.requester.request(subject, frame, conditions);
+      if (typeof reply === 'string') return reply;
       const { seq, error } = reply.json<{ seq?: number; error?: { err_code: number } }>();
       const failed = (codes: readonly number[]) => codes.includes(error?.err_code ?? 0);
       if (failed(jetStreamErrors.compareAndSetLost)) return 'lost';
       if (failed(jetStreamErrors.storageFull)) return 'full';
       return !error && seq === position + 1 ? 'stored' : 'unknown';
-    } catch (error) {
-      const cause = error instanceof Error ? error.cause : undefined;
-      return cause instanceof Error && cause.name === 'NoResponders' ? 'unheard' : 'unknown';
+    } catch {
+      return 'unknown';
     }
   }
 }

@@ -1,6 +1,6 @@
 import { ViewfoldError } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
-import { backoffMs, sleep } from '../common/waiting.ts';
+import { backoffMs, endOfTurn, sleep } from '../common/waiting.ts';
 import type { Command, Receipt } from './commands.ts';
 import { notStored } from './commit.ts';
 import type { Sequencer } from './sequencer.ts';
@@ -12,7 +12,7 @@ export interface Queued {
   deadlineMs: number;
   /** Set when another gateway forwarded the command: the only term in which it may be decided. */
   term: number | undefined;
-  /** Undefined hands a forwarded command back. */
+  /** Exactly one of these two is called, once. Undefined hands a forwarded command back. */
   resolve: (receipt: Receipt | undefined) => void;
   reject: (error: unknown) => void;
 }
@@ -40,9 +40,9 @@ export class Writer {
   }
 
   private async drain(): Promise<void> {
-    // Commands that were forwarded together are enqueued in one turn, and belong in one frame.
-    await Promise.resolve();
     for (let setbacks = 0; this.queue.length > 0;) {
+      // Requests that have arrived already belong in this frame.
+      await endOfTurn();
       let group: Queued[] | undefined;
       try {
         const tip = this.sequencer.knownTip ?? (await this.sequencer.readTip());

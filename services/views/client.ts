@@ -65,11 +65,14 @@ export class ViewClient {
   }
 
   async query(versionId: string, input: Uint8Array, options: messages.QueryOptions, deadlineMs: number) {
-    const reply = await this.ask(versionId, messages.queryMethod, deadlineMs, (record) => {
+    const { after, at, patient, traceparent } = options;
+    const reply = await this.ask(versionId, messages.queryMethod, deadlineMs, input, (record, revision) => {
       // Our copy of the record may be from before a resume, so the leader has the last word.
-      const refusal = !record.owner && whyUnreachable(record, options.at ?? options.after ?? 0);
+      const refusal = !record.owner && whyUnreachable(record, at ?? after ?? 0);
       if (refusal) throw refusal;
-      return { fields: { ...options, waitMs: Math.max(0, deadlineMs - performance.now()) }, payload: input };
+      const waitMs = Math.max(0, Math.round(deadlineMs - performance.now()));
+      // Spelled out, since spreading an object costs as much as all the rest here.
+      return { versionId, revision, after, at, patient, traceparent, waitMs };
     });
     if (reply) return { sequence: reply.fields.sequence, output: reply.payload };
     const processed = savedSequenceOf(await this.recordOf(versionId));
@@ -79,9 +82,11 @@ export class ViewClient {
   /** `progress` is undefined while the view has no leader that answers. */
   async status(versionId: string, lastSequence: number) {
     await this.reread(versionId);
-    const reply = await this.ask(versionId, messages.progressMethod, 0, () =>
-      withoutPayload({ lastSequence }),
-    );
+    const reply = await this.ask(versionId, messages.progressMethod, 0, noBytes, (_, revision) => ({
+      versionId,
+      revision,
+      lastSequence,
+    }));
     // The leader may have recorded a failure or a snapshot while we waited for it.
     await this.reread(versionId);
     return { record: await this.recordOf(versionId), progress: reply?.fields };
@@ -144,7 +149,7 @@ export class ViewClient {
   private async notify(versionId: string): Promise<void> {
     const { value, revision = 0 } = this.stores.records.entries.get(versionId) ?? {};
     if (!value?.owner) return;
-    const notice = withoutPayload({ versionId, revision });
+    const notice = { fields: { versionId, revision }, payload: noBytes };
     await this.channel.call(value.owner.worker, messages.noticeMethod, notice, silenceMs).catch(() => {});
   }
 
@@ -154,7 +159,11 @@ export class ViewClient {
     fields: () => Request,
   ) {
     const deadlineMs = performance.now() + limits.queryWaitMsDefault;
-    const reply = await this.ask(versionId, method, deadlineMs, () => withoutPayload(fields()));
+    const reply = await this.ask(versionId, method, deadlineMs, noBytes, (_, revision) => ({
+      ...fields(),
+      versionId,
+      revision,
+    }));
     if (!reply) throw unavailable('The view has no leader at the moment. Try again.');
     return reply.fields;
   }
@@ -164,15 +173,15 @@ export class ViewClient {
     versionId: string,
     method: messages.LeaderMethod<Request, Reply>,
     deadlineMs: number,
-    build: (record: ViewRecord) => Message<Request>,
+    payload: Uint8Array,
+    build: (record: ViewRecord, revision: number) => messages.Addressed & Request,
   ): Promise<Message<Reply> | undefined> {
     for (let failures = 0; ; failures++) {
       const known = this.stores.records.entries.get(versionId);
       const { value: record, revision } =
         known && !known.value.deletedAtMs ? known : await this.entryOf(versionId);
-      const { fields, payload } = build(record);
+      const request = { fields: build(record, revision), payload };
       try {
-        const request = { fields: { ...fields, versionId, revision }, payload };
         const reply =
           record.owner && (await this.channel.call(record.owner.worker, method, request, silenceMs));
         if (reply && reply.fields !== null) return reply as Message<Reply>;
@@ -203,5 +212,3 @@ export class ViewClient {
     return reading;
   }
 }
-
-const withoutPayload = <Fields>(fields: Fields): Message<Fields> => ({ fields, payload: noBytes });

@@ -41,7 +41,7 @@ export interface Answered {
 
 const sweepMs = 25;
 const sweepsPerStall = 8;
-const runningMax = { queries: 32, outputBytes: 4 * MiB };
+const runningMax = { queries: 64, outputBytes: 4 * MiB };
 
 /** Holds a view's queries until it has come far enough, and runs them. */
 export class Answerer {

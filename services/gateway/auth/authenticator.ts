@@ -1,4 +1,5 @@
 import { hash, timingSafeEqual } from 'node:crypto';
+import type { Socket } from 'node:net';
 import { LRUCache } from 'lru-cache';
 import { secretPrefix, type Key } from '../../catalog/keys.ts';
 import type { Tenant } from '../../catalog/tenants.ts';
@@ -13,6 +14,8 @@ const noSuchKey = () => unauthorized('The API key is not valid, or has been revo
 export class Authenticator {
   /** By header. Verifying a token takes longer than all the rest of an append. */
   private readonly grants = new LRUCache<string, Grant>({ max: 50_000 });
+  /** A client sends the same header again and again, and comparing it is cheaper than hashing it. */
+  private readonly lastGrants = new WeakMap<Socket, { header: string; grant: Grant }>();
   /** By client address, since strangers can cause this work. */
   private readonly turns = new Turns('sign-ins', { running: 4, waiting: 1_024 });
 
@@ -22,9 +25,11 @@ export class Authenticator {
   ) {}
 
   /** The caller, when that takes no waiting. */
-  known(header = ''): Caller | undefined {
+  known(socket: Socket, header = ''): Caller | undefined {
     const { directory, revocations } = this.backend;
-    const grant = this.grants.get(header);
+    const last = this.lastGrants.get(socket);
+    const grant = last?.header === header ? last.grant : this.grants.get(header);
+    if (grant && grant !== last?.grant) this.lastGrants.set(socket, { header, grant });
     const key = grant && revocations.current ? directory.keys.peek(grant.keyId) : undefined;
     const tenant = key && directory.tenants.peek(key.tenantId);
     return grant && tenant ? this.check(grant, key, tenant) : undefined;

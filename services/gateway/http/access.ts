@@ -45,7 +45,7 @@ export function guardRoutes(app: FastifyInstance, { authenticator, rateLimiter }
       const { authorization } = request.raw.headers;
       if (access === 'admin')
         return void authenticator.assertAdmin(authorization, request.ip).then(() => done(), done);
-      const caller = authenticator.known(authorization);
+      const caller = authenticator.known(request.raw.socket, authorization);
       if (caller) {
         admit(request, caller);
         return done();

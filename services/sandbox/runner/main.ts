@@ -9,6 +9,9 @@ import { Scheduler } from './scheduler.ts';
 /** Past this much memory of dead guests, collecting it does not wait for the next status report. */
 const garbageBytesMax = 64 * MiB;
 
+// It is empty anyway, and jco's bindings look into it several times in each call, which is slow on the real one.
+process.env = {};
+
 const limits = JSON.parse(process.argv[2] ?? '') as SandboxLimits;
 const writer = new MessageWriter<Report>(process.stdout);
 let garbageBytes = 0;
