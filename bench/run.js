@@ -12,6 +12,7 @@ import { measureKeys } from './scale/keys.js';
 import { measureLargeState } from './scale/large-state.js';
 import { measureLength } from './scale/length.js';
 import { measureViews } from './scale/views.js';
+import { measureWatchers } from './scale/watchers.js';
 import { cleanly } from './support/processes.js';
 import { measureThroughput } from './throughput/index.js';
 
@@ -22,6 +23,7 @@ const parts = {
   keys: measureKeys,
   views: measureViews,
   'large-state': measureLargeState,
+  watchers: measureWatchers,
   failover: measureFailover,
   neighbours: measureNeighbours,
   memory: measureMemory,
@@ -32,8 +34,8 @@ program
   .addArgument(
     program.createArgument('[parts...]', 'what to measure (default: all)').choices(Object.keys(parts)),
   )
-  .option('--rounds <count>', 'how often each measurement is taken', Number, 3)
-  .option('--seconds <seconds>', 'the length of a short measurement', Number, 3)
+  .option('--rounds <count>', 'how often each measurement is taken', Number, 5)
+  .option('--seconds <seconds>', 'the length of a short measurement', Number, 1)
   .option('--only <names...>', 'some contenders and workloads of the throughput part; implies --dry', [])
   .option('--dry', 'leave the docs as they are')
   .parse();

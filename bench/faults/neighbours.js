@@ -13,7 +13,7 @@ export async function measureNeighbours({ seconds }) {
   for (const index of range(8)) await noisy.createLog(`log-${index}`, moody);
   const readOwnWrites = () =>
     drive(
-      { urls: [viewfold.gateway.url], clients: 4, seconds: 5 * seconds, warmUpSeconds: 1 },
+      { urls: [viewfold.gateway.url], clients: 4, seconds: 10 * seconds, warmUpSeconds: 4 },
       async (connection) => {
         const { sequence } = JSON.parse(
           (await connection.send('POST', '/logs/log/append', calm.authorization, eventOf(0))).text,

@@ -37,7 +37,7 @@ export async function measureLargeState({ seconds }) {
       last = now;
     }
   })();
-  const load = { urls: [viewfold.gateway.url], clients: 16, seconds: 15 * seconds, warmUpSeconds: 0 };
+  const load = { urls: [viewfold.gateway.url], clients: 16, seconds: 40 * seconds, warmUpSeconds: 0 };
   const { perSec } = await drive(load, async (connection) => {
     const { sequence } = JSON.parse(
       (await connection.send('POST', '/logs/log/append', tenant.authorization, eventOf(0))).text,

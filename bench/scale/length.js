@@ -34,7 +34,7 @@ async function measureOnce({ viewfold, tenant, count }, seconds) {
     worker = await viewfold.addWorker('worker');
     assert.deepEqual(await tenant.query('log', last, 'account-0'), firstBalance(count));
   });
-  const alone = (step) => drive({ urls: [viewfold.gateway.url], clients: 1, seconds: seconds / 2 }, step);
+  const alone = (step) => drive({ urls: [viewfold.gateway.url], clients: 1, seconds }, step);
   const appends = await alone((connection) =>
     connection.send('POST', '/logs/log/append', tenant.authorization, eventOf(1)),
   );

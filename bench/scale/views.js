@@ -31,7 +31,7 @@ export async function measureViews({ seconds }) {
 
   phase = 'busy';
   const busy = await drive(
-    { urls: [viewfold.gateway.url], clients: 50, seconds: 5 * seconds },
+    { urls: [viewfold.gateway.url], clients: 50, seconds: 10 * seconds, warmUpSeconds: 2 },
     async (connection, client) => {
       const [{ authorization }, log] = [tenants[client % 10], `/logs/log-${Math.floor(client / 10)}`];
       const { sequence } = JSON.parse(

@@ -35,20 +35,21 @@ export function scratchFolder() {
   return dir;
 }
 
-/** `report()` gives the first line of JSON that the process prints. */
+/** `report()` gives the next line of JSON that the process prints. */
 export function start(command, args, options = {}) {
   const child = spawn(command, args, { stdio: ['ignore', 'pipe', 'inherit'], ...options });
   const exited = once(child, 'exit').finally(() => children.delete(child));
   const end = (signal) => (child.kill(signal), exited);
   children.add(child);
   later(() => end(options.endWith ?? 'SIGKILL'));
+  const lines = child.stdout && createInterface(child.stdout)[Symbol.asyncIterator]();
   const report = async () => {
-    for await (const line of createInterface(child.stdout)) {
-      if (line.startsWith('{')) return (child.stdout.resume(), JSON.parse(line));
-    }
+    for (let line; !(line = await lines.next()).done;)
+      if (line.value.startsWith('{')) return JSON.parse(line.value);
     throw new Error(`${[command, ...args].join(' ')} ended without a report.`);
   };
-  return { pid: child.pid, report, end };
+  const tell = (message) => child.stdin.write(`${JSON.stringify(message)}\n`);
+  return { pid: child.pid, report, tell, end };
 }
 
 export const startNode = (url, args = [], options = {}) =>
@@ -75,4 +76,10 @@ export function residentMiB(...pids) {
     }
   };
   return pids.reduce((sum, pid) => sum + of(pid), 0) / 1024;
+}
+
+/** A process's user and system time so far. Linux counts it in hundredths of a second. */
+export function processorMs(pid) {
+  const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ');
+  return 10 * (Number(fields[11]) + Number(fields[12]));
 }

@@ -1,6 +1,6 @@
 import { installIn } from '../support/components.js';
 import { range } from '../support/load.js';
-import { cleanly, start } from '../support/processes.js';
+import { start } from '../support/processes.js';
 import { judged, median, ratios, round, spread, table } from '../support/statistics.js';
 import { chartOf } from './chart.js';
 import { contenders } from './contenders.js';
@@ -17,26 +17,39 @@ const offline = [
   'sh',
 ];
 
+/** Starts a contender, and returns the function that gives it a turn. */
+async function launch(name) {
+  const node = [process.execPath, new URL('turn.js', import.meta.url).pathname, name];
+  const [command, ...args] = contenders[name].offline ? [...offline, ...node] : node;
+  const { report, tell } = start(command, args, { stdio: ['pipe', 'pipe', 'inherit'], endWith: 'SIGTERM' });
+  await report();
+  return (turn) => (tell(turn), report());
+}
+
 export async function measureThroughput({ rounds, seconds, only }) {
   const chosen = (names) =>
     names.some((name) => only.includes(name)) ? names.filter((name) => only.includes(name)) : names;
   const names = chosen(Object.keys(contenders));
   if (names.some((name) => contenders[name].peer)) installIn('bench/peers');
+  const running = {};
+  for (const name of names) running[name] = await launch(name);
+  // Viewfold comes last in each workload, so that its plain, keyed and two-gateway appends are neighbours.
+  const turns = chosen(Object.keys(workloads)).flatMap((workload) =>
+    names
+      .filter((name) => contenders[name].only?.includes(workload) ?? true)
+      .map((name) => ({ workload, name }))
+      .reverse(),
+  );
+  console.error('Warming up');
+  for (const { workload, name } of turns) await running[name]({ workload, seconds: 1.5 * seconds });
   const results = {};
-  for (const turn of range(rounds)) {
-    // Each round starts with another contender.
-    for (const name of range(names.length).map((index) => names[(index + turn) % names.length])) {
-      const wanted = chosen(Object.keys(workloads)).filter(
-        (workload) => contenders[name].only?.includes(workload) ?? true,
-      );
-      if (wanted.length === 0) continue;
-      console.error(`Round ${turn + 1} of ${rounds}: ${name}`);
-      const node = [process.execPath, new URL('turn.js', import.meta.url).pathname, name, seconds, ...wanted];
-      const [command, ...args] = contenders[name].offline ? [...offline, ...node] : node;
-      const figures = await cleanly(() => start(command, args, { endWith: 'SIGTERM' }).report());
-      for (const workload of wanted) ((results[workload] ??= {})[name] ??= []).push(figures[workload]);
+  for (const round of range(rounds)) {
+    console.error(`Round ${round + 1} of ${rounds}`);
+    for (const { workload, name } of round % 2 ? turns.toReversed() : turns) {
+      ((results[workload] ??= {})[name] ??= []).push(await running[name]({ workload, seconds }));
     }
   }
+  for (const name of names) await running[name]({ check: true });
   const series = (workload, name = 'Viewfold') =>
     results[workload]?.[name]?.map((figure) =>
       workloads[workload].latency ? figure.medianMs : figure.perSec,

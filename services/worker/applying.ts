@@ -12,6 +12,8 @@ const frameReadMs = 0.02;
 export class Applier implements Service {
   readonly follower: Follower;
   private frames: PlacedFrame[] = [];
+  /** While the instance is behind, the next frames are read as it applies these. */
+  private ahead?: Promise<PlacedFrame[]> | undefined;
   private framesTaken = 0;
   private eventsPerStep = 64;
 
@@ -34,9 +36,15 @@ export class Applier implements Service {
     const { sequence, busyMs } = instance;
     if (sequence >= until) return false;
     if (this.frames.length === 0) {
-      this.frames = await this.follower.take();
+      const taking = this.ahead ?? this.follower.take();
+      this.ahead = undefined;
+      this.frames = await taking;
       this.framesTaken += this.frames.length;
       if (this.frames.length === 0) return false;
+      if (this.frames.at(-1)!.head.nextSequence <= Math.min(until, this.follower.lastSequence)) {
+        this.ahead = this.follower.take();
+        this.ahead.catch(() => {});
+      }
     }
     const last = Math.min(until, sequence + this.eventsPerStep);
     await instance.apply(

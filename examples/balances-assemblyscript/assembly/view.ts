@@ -10,6 +10,15 @@ class Account {
 const accounts = new Map<string, Account>();
 const fields = new Fields();
 
+let calls = 0;
+
+/** The minimal runtime allocates fastest, and frees only when told to. That is safe at the start of a call. */
+function tidy(): void {
+  if (++calls < 4096 + accounts.size) return;
+  calls = 0;
+  __collect();
+}
+
 function add(name: string, amount: i64): void {
   if (!accounts.has(name)) accounts.set(name, new Account());
   accounts.get(name).balance += amount;
@@ -20,6 +29,7 @@ export function init(): void {
 }
 
 export function append(event: usize, length: usize): void {
+  tidy();
   let account = '';
   let amount: i64 = 0;
   for (fields.open(event, length); fields.next();) {
@@ -31,12 +41,14 @@ export function append(event: usize, length: usize): void {
 }
 
 export function query(input: usize, length: usize): usize {
+  tidy();
   const name = String.UTF8.decodeUnsafe(input, length);
   return returned(String.UTF8.encode(`{"balance":${accounts.has(name) ? accounts.get(name).balance : 0}}`));
 }
 
 /** A line for each account: its balance, a space and its name. */
 export function snapshot(): usize {
+  __collect();
   const lines = accounts
     .keys()
     .map<string>((name: string): string => `${accounts.get(name).balance} ${name}\n`);
