@@ -43,7 +43,7 @@ async function leaderboardOf(log: TestLog) {
 test('four languages give the same answers to the same events, before and after a restore', async () => {
   const names = ['leaderboard', 'leaderboard-rust', 'leaderboard-go', 'leaderboard-python'];
   for (const name of names) await example(name);
-  const installation = await ownInstallation({ env: { VIEWFOLD_WORKER_SNAPSHOT_INTERVAL_SECS: 1 } });
+  const installation = await ownInstallation();
   const log = await newLog(await installation.newTenant());
   const views = [];
   for (const name of names) views.push(await log.deploy(await example(name), { name }));
@@ -59,9 +59,15 @@ test('four languages give the same answers to the same events, before and after 
   await ok(log.batch(gameOf(range(1_000)), {}, '?format=json'));
   await expectAgreement(1_000);
 
-  for (const view of views) await expect.poll(async () => (await view.stats()).snapshot_sequence).toBe(1_000);
-  await installation.workers[0]!.kill();
-  await installation.addWorker('worker-2');
+  // A view that goes to sleep is sure to be snapshotted, so the third worker restores it.
+  await installation.workers[0]!.stop();
+  await installation.addWorker('worker-2', { VIEWFOLD_WORKER_IDLE_SECS: 1 });
+  for (const view of views) {
+    await view.answer(1_000);
+    await expect.poll(async () => (await view.stats()).snapshot_sequence).toBe(1_000);
+  }
+  await installation.workers[1]!.stop();
+  await installation.addWorker('worker-3');
   await expectAgreement(1_000);
   await ok(log.batch(gameOf(range(300, 1_001)), {}, '?format=json'));
   await expectAgreement(1_300);
