@@ -1,7 +1,7 @@
 import { FormatError } from '../common/binary.ts';
 import { metrics } from '../common/metrics.ts';
 import { GuestFailure, InstanceLost, TooSlowToShare } from './failures.ts';
-import type { SandboxLimits } from './limits.ts';
+import { answerListBytesMax, type SandboxLimits } from './limits.ts';
 import type { Call, InstanceSpec, Notice, OutputLine, Reply } from './protocol.ts';
 
 export interface Snapshot<Bytes = Buffer> {
@@ -35,6 +35,8 @@ export interface Instance {
    */
   apply(frames: Uint8Array[], options: ApplyOptions): Promise<void>;
   query(input: Uint8Array): Promise<{ sequence: number; output: Buffer }>;
+  /** Answers the first of a list of byte strings, and as many more as a slice of time allows, with such a list. */
+  queryEach(inputs: Uint8Array): Promise<{ sequence: number; output: Buffer }>;
   snapshot(): Promise<Snapshot>;
   /** Frees it. Pending calls reject with `InstanceLost`. */
   close(): void;
@@ -88,6 +90,15 @@ export class RemoteInstance implements Instance {
   async query(input: Uint8Array): Promise<{ sequence: number; output: Buffer }> {
     const { queryOutputBytesMax } = this.link.limits;
     const { reply, payload } = await this.call({ op: 'query', id: this.id }, [input], queryOutputBytesMax);
+    return { sequence: reply.sequence, output: payload };
+  }
+
+  async queryEach(inputs: Uint8Array): Promise<{ sequence: number; output: Buffer }> {
+    const { reply, payload } = await this.call(
+      { op: 'queryEach', id: this.id },
+      [inputs],
+      answerListBytesMax(this.link.limits),
+    );
     return { sequence: reply.sequence, output: payload };
   }
 

@@ -32,6 +32,8 @@ export const fixedLimits = {
   idleProgramsMax: 4,
   idleProgramMs: 60_000,
 
+  /** Once its answers are this large, the rest of a list of queries is left out. */
+  answerListBytes: MiB,
   headerBytesMax: 2 * MiB,
   reasonLengthMax: 1_000,
   outputLineLengthMax: 2 * KiB,
@@ -44,3 +46,7 @@ export const fixedLimits = {
 assert(2 * 6 * fixedLimits.outputBytesPerSecondMax < fixedLimits.headerBytesMax);
 // An idle child must not look like a stuck one.
 assert(fixedLimits.silenceGraceMs > 3 * fixedLimits.statusMs);
+
+/** The last answer may be of any size, and has its length before it. */
+export const answerListBytesMax = ({ queryOutputBytesMax }: SandboxLimits) =>
+  fixedLimits.answerListBytes + queryOutputBytesMax + 8;

@@ -19,7 +19,7 @@ export type Call =
   | ({ op: 'open'; id: number; programId: string } & InstanceSpec)
   | { op: 'restore'; id: number; sequence: number; timestamp: number }
   | { op: 'apply'; id: number; frameLengths: number[]; until: number; skips: number[] }
-  | { op: 'query'; id: number }
+  | { op: 'query' | 'queryEach'; id: number }
   | { op: 'snapshot'; id: number };
 
 /** These get no reply. */

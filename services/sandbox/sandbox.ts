@@ -4,7 +4,7 @@ import { type Confined, spawnRunner } from './confine.ts';
 import { GuestFailure, InstanceLost } from './failures.ts';
 import { HeldPrograms } from './held-programs.ts';
 import { type Instance, RemoteInstance } from './instance.ts';
-import { fixedLimits, type SandboxLimits } from './limits.ts';
+import { answerListBytesMax, fixedLimits, type SandboxLimits } from './limits.ts';
 import { MessageReader, MessageWriter } from './pipe.ts';
 import {
   type Call,
@@ -52,8 +52,9 @@ export class Sandbox {
     this.pid = child.pid;
     this.writer = new MessageWriter(child.stdin);
 
-    const reader = new MessageReader(Math.max(queryOutputBytesMax, snapshotBytesMax), (header, payload) =>
-      this.receive(checkReport(header), payload),
+    const reader = new MessageReader(
+      Math.max(answerListBytesMax(limits), snapshotBytesMax),
+      (header, payload) => this.receive(checkReport(header), payload),
     );
     child.stdout.on('data', (chunk: Buffer) => {
       this.silentMs = 0;

@@ -4,6 +4,7 @@ import { unavailable, ViewfoldError } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import { persist } from '../common/nats.ts';
 import { backoffMs, sleep } from '../common/waiting.ts';
+import { Bundler } from './bundling.ts';
 import * as messages from './messages.ts';
 import {
   newRecord,
@@ -29,6 +30,7 @@ const viewGone = () => new ViewfoldError('view_not_found', 'The view has been de
 /** A gateway's side of views: it writes their owner records and talks to their leaders. */
 export class ViewClient {
   private readonly reads = new Map<string, Promise<unknown>>();
+  private readonly bundler = new Bundler(this.queryLeader.bind(this));
 
   constructor(
     private readonly channel: Channel,
@@ -64,15 +66,24 @@ export class ViewClient {
     throw unavailable('No worker is running, so the component cannot be tried. Start one, and deploy again.');
   }
 
-  async query(versionId: string, input: Uint8Array, options: messages.QueryOptions, deadlineMs: number) {
-    const { after, at, patient, traceparent } = options;
+  query(versionId: string, input: Uint8Array, options: messages.QueryOptions, deadlineMs: number) {
+    return this.bundler.query(versionId, input, options, deadlineMs);
+  }
+
+  private async queryLeader(
+    versionId: string,
+    input: Uint8Array,
+    options: messages.QueryOptions,
+    deadlineMs: number,
+  ) {
+    const { after, at, bundled, patient, traceparent } = options;
     const reply = await this.ask(versionId, messages.queryMethod, deadlineMs, input, (record, revision) => {
       // Our copy of the record may be from before a resume, so the leader has the last word.
       const refusal = !record.owner && whyUnreachable(record, at ?? after ?? 0);
       if (refusal) throw refusal;
       const waitMs = Math.max(0, Math.round(deadlineMs - performance.now()));
       // Spelled out, since spreading an object costs as much as all the rest here.
-      return { versionId, revision, after, at, patient, traceparent, waitMs };
+      return { versionId, revision, after, at, bundled, patient, traceparent, waitMs };
     });
     if (reply) return { sequence: reply.fields.sequence, output: reply.payload };
     const processed = savedSequenceOf(await this.recordOf(versionId));

@@ -26,7 +26,14 @@ export interface OutputLine {
   text: string;
 }
 
+export interface Answer {
+  sequence: number;
+  output: Uint8Array;
+}
+
 export interface QueryOptions {
+  /** The payloads are lists of byte strings. The last answers may be missing. */
+  bundled?: boolean | undefined;
   after?: number | undefined;
   at?: number | undefined;
   /** `after` is not known to exist yet, so a long wait is no sign of a missed frame. */

@@ -1,14 +1,10 @@
+import { ByteReader } from '../common/binary.ts';
 import { ViewfoldError } from '../common/errors.ts';
 import { MiB } from '../common/limits.ts';
 import { GuestFailure } from '../sandbox/failures.ts';
 import type { Instance } from '../sandbox/instance.ts';
-import { viewBehind } from '../views/messages.ts';
+import { viewBehind, type Answer } from '../views/messages.ts';
 import { RecentQueries } from './recent-queries.ts';
-
-export interface Answer {
-  sequence: number;
-  output: Uint8Array;
-}
 
 export interface Wait {
   after?: number | undefined;
@@ -67,14 +63,14 @@ export class Answerer {
     return this.waiting.length + this.running.size > 0;
   }
 
-  ask(input: Uint8Array, wait: Wait): Promise<Answer | undefined> {
+  ask(input: Uint8Array, wait: Wait & { bundled?: boolean | undefined }): Promise<Answer | undefined> {
     return this.withInstance(wait, async (instance) => {
       this.queried = true;
-      const answer = await instance.query(input);
+      const answer = await (wait.bundled ? instance.queryEach(input) : instance.query(input));
       // Large answers come one at a time, so that they do not pile up on their way out.
       const fitting = Math.ceil(runningMax.outputBytes / (answer.output.length + 1));
       this.window = Math.min(2 * this.window, fitting, runningMax.queries);
-      this.recent.note(input);
+      this.recent.note(wait.bundled ? new ByteReader(input).bytes() : input);
       return answer;
     });
   }

@@ -3,9 +3,9 @@ import { Bell, sleep, within } from '../common/waiting.ts';
 import { LogStream } from '../log/stream.ts';
 import { GuestFailure, InstanceLost } from '../sandbox/failures.ts';
 import type { Instance } from '../sandbox/instance.ts';
-import type { Progress } from '../views/messages.ts';
+import type { Answer, Progress, QueryOptions } from '../views/messages.ts';
 import { savedSequenceOf, stopSequenceOf, whyUnreachable } from '../views/record.ts';
-import { Answerer, type Answer, type Wait } from './answering.ts';
+import { Answerer, type Wait } from './answering.ts';
 import type { WorkerContext } from './context.ts';
 import { loadInstance } from './loading.ts';
 import { Output } from './output.ts';
@@ -79,7 +79,7 @@ export class Leader {
     return this.answerer.recent.inputs;
   }
 
-  query(input: Uint8Array, wait: Wait): Promise<Answer | undefined> {
+  query(input: Uint8Array, wait: Wait & QueryOptions): Promise<Answer | undefined> {
     this.use();
     return this.answerer.ask(input, wait);
   }

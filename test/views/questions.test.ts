@@ -1,5 +1,6 @@
 /** Type filters, time travel, live queries and the audit. */
 import { expect, test } from 'vitest';
+import { sleep } from '../../services/common/waiting.ts';
 import { ok, outcome } from '../support/http.ts';
 import { sharedInstallation } from '../support/installation.ts';
 import { chainOf, newLog, range } from '../support/logs.ts';
@@ -196,4 +197,33 @@ test('the audit notices a live view that has gone astray, and by default tries r
     cause: 'query_changes_state',
     first_bad_sequence: 0,
   });
+});
+
+test('queries that arrive together each get their own answer, failure or wait', async () => {
+  const log = await freshLog();
+  const view = await log.deploy('moody');
+  await ok(log.append('a'));
+  await view.answer(1);
+  // Sent while the gateway stands still, so that it reads them in one turn.
+  async function together(queries: [options: string, input: string][]) {
+    await Promise.all(queries.map(() => view.stats()));
+    process.kill(installation.gateways[0].pid, 'SIGSTOP');
+    const answers = Promise.all(queries.map(([options, input]) => view.query(options, input)));
+    await sleep(50).finally(() => process.kill(installation.gateways[0].pid, 'SIGCONT'));
+    return (await answers).map(({ status, bytes, json }) => (status === 200 ? bytes.length : json.code));
+  }
+  const sized = (sizes: number[]) => sizes.map((size): [string, string] => [patiently, `bytes ${size}`]);
+
+  expect(await together(sized([0, 3, 2_000_000, 5, 1]))).toEqual([0, 3, 2_000_000, 5, 1]);
+  expect(await together([...sized([1, 2]), [patiently, 'trap'], ...sized([3])])).toEqual([
+    1,
+    2,
+    'query_failed',
+    3,
+  ]);
+  expect(await together([...sized([1]), ['after=9&timeout_ms=200', ''], ...sized([2])])).toEqual([
+    1,
+    'view_behind',
+    2,
+  ]);
 });

@@ -66,7 +66,7 @@ export function queryRoutes(app: App, context: GatewayContext): void {
     if (waiting.of(caller.tenant.id) >= limit) {
       throw new ViewfoldError('rate_limited', `${limit} queries are waiting already. Slow down.`, { limit });
     }
-    if ([query.after, query.at, query.at_time].filter((given) => given !== undefined).length > 1) {
+    if (+(query.after !== undefined) + +(query.at !== undefined) + +(query.at_time !== undefined) > 1) {
       throw invalid('Give only one of after, at and at_time.');
     }
     const timeMs = timeOf('at_time', query.at_time);

@@ -1,6 +1,8 @@
+import { ByteReader, ByteWriter } from '../../common/binary.ts';
 import { matcherOf, type TypeMatcher } from '../../common/event-types.ts';
 import type { StoredRun } from '../../log/frame.ts';
 import { type CallName, GuestFailure } from '../failures.ts';
+import { fixedLimits } from '../limits.ts';
 import { clipReason, type InstanceSpec, type OutputLine, type Progress } from '../protocol.ts';
 import { Budget } from './budget.ts';
 import { diagnose } from './diagnose.ts';
@@ -58,6 +60,20 @@ export class Guest {
     return this.read('query', bytesMax, () => this.machine.query(input, bytesMax));
   }
 
+  /** Starts no query after `deadline` but the first. */
+  queryEach(packed: Uint8Array, bytesMax: number, deadline: number): Uint8Array {
+    const [inputs, outputs] = [new ByteReader(packed), new ByteWriter()];
+    this.lastCall = 'query';
+    this.enter(() => {
+      do {
+        const input = inputs.bytes();
+        this.begin('query', this.sequence, this.timestamp);
+        outputs.bytes(this.finish(this.machine.query(input, bytesMax), bytesMax));
+      } while (!inputs.done && outputs.length < fixedLimits.answerListBytes && performance.now() < deadline);
+    });
+    return outputs.finish();
+  }
+
   snapshot(bytesMax: number): Uint8Array {
     return this.read('snapshot', bytesMax, () => this.machine.snapshot(bytesMax));
   }
@@ -103,7 +119,11 @@ export class Guest {
 
   private read(call: CallName, bytesMax: number, body: () => Returned): Uint8Array {
     this.begin(call, this.sequence, this.timestamp);
-    const returned = this.enter(body);
+    return this.finish(this.enter(body), bytesMax);
+  }
+
+  private finish(returned: Returned, bytesMax: number): Uint8Array {
+    const call = this.lastCall;
     this.end();
     if (typeof returned !== 'number') return returned;
     const message = `${call} returned ${returned} bytes; the limit is ${bytesMax}.`;

@@ -53,6 +53,11 @@ export class Requests {
       }
       case 'query':
         return { limitMs: callMs, step: (guest) => guest.query(payload, queryOutputBytesMax) };
+      case 'queryEach':
+        return {
+          limitMs: callMs,
+          step: (guest, deadline) => guest.queryEach(payload, queryOutputBytesMax, deadline),
+        };
       case 'snapshot':
         return { limitMs: longCallMs, step: (guest) => guest.snapshot(snapshotBytesMax) };
     }
