@@ -1,6 +1,6 @@
 /** The client of Viewfold's API, for Node and browsers. All that is exported here is public. */
 export { ViewfoldAdmin, type AdminOptions, type Tenants } from './client/admin.ts';
-export type { AppendOptions, Appended, BatchAppended, NewEvent } from './client/appending.ts';
+export type { AppendOptions, Appended, BatchAppended, BatchEvent, NewEvent } from './client/appending.ts';
 export * from './client/errors.ts';
 export type { Keys } from './client/keys.ts';
 export type { ListOptions } from './client/listing.ts';

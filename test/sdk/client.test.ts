@@ -36,7 +36,7 @@ test('events of every kind come back as they went in', async () => {
     { body_base64: base64, type: 'raw', headers: { a: 'b' } },
   ]);
   const { events } = await log.read();
-  expect([events[0]!.json(), events[1]!.body, events[7]!.text()]).toEqual([
+  expect([events[0]!.json, events[1]!.bytes, events[7]!.text]).toEqual([
     { item: 'tea' },
     binary,
     '\uFEFFmark',
@@ -66,8 +66,8 @@ test('logs, keys and tenants are made, listed, changed and removed', async () =>
   const viewfold = new sdk.Viewfold({ url, apiKey });
   expect(inspect([viewfold, admin, viewfold.log('a')], { depth: 9 })).not.toMatch(/vfa?_/);
 
-  await viewfold.log('a').create({ duplicateWindowSecs: 60 });
   await Promise.all([viewfold.log('b').ensure(), viewfold.log('b').ensure()]);
+  await viewfold.log('a').create({ duplicateWindowSecs: 60 });
   expect(await viewfold.log('a').ensure()).toMatchObject({ name: 'a' });
   await expect(viewfold.log('c').create()).rejects.toMatchObject({
     name: 'LimitError',

@@ -56,7 +56,7 @@ export async function lossyProxy(target: string) {
 }
 
 /** What the `tiny` guest has counted. */
-export const countIn = ({ body }: Answer) => Buffer.from(body).readUInt32LE();
+export const countIn = ({ bytes }: Answer) => Buffer.from(bytes).readUInt32LE();
 
 export async function collect<Item>(items: AsyncIterable<Item>): Promise<Item[]> {
   const all: Item[] = [];

@@ -26,18 +26,18 @@ def test_events_of_every_kind_come_back_as_they_went_in(connect: Connect) -> Non
         *[(body, None, {}) for body in (binary, b"one", b"two", b"[3]", b"", b"a\nb")],
         (binary, "raw", {"a": "b"}),
     ]
-    assert [(event.body, event.type, event.headers) for event in events] == expected
-    assert (events[0].json(), events[2].text(), log.body(2)) == ({"item": "tea"}, "one", binary)
+    assert [(event.bytes, event.type, event.headers) for event in events] == expected
+    assert (events[0].json, events[2].text, log.body(2)) == ({"item": "tea"}, "one", binary)
     copy = client.log("copy").create()
     copy.append_batch(events)
-    assert [(event.body, event.type, event.headers) for event in copy.events()] == expected
+    assert [(event.bytes, event.type, event.headers) for event in copy.events()] == expected
 
 
 def test_events_goes_through_the_pages_within_its_bounds(log: Log) -> None:
     assert list(log.events()) == []
     log.append_batch(range(1, 2501))
 
-    assert [event.json() for event in log.events()] == list(range(1, 2501))
+    assert [event.json for event in log.events()] == list(range(1, 2501))
     assert [event.sequence for event in log.events(from_=10, limit=1001)] == list(range(10, 1011))
     assert [event.sequence for event in log.events(from_=5, until=9, max_bytes=1)] == [5, 6, 7, 8, 9]
 

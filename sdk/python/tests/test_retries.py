@@ -21,7 +21,7 @@ def test_an_append_whose_response_is_lost_is_stored_once(
     assert lossy.append_batch(["b", "c"]) == BatchAppended([2, 3], False)
 
     assert failures == ["connection_failed"] * 3
-    assert [event.text() for event in log.events()] == ["a", "b", "c"]
+    assert [event.text for event in log.events()] == ["a", "b", "c"]
 
 
 def test_what_is_not_safe_to_repeat_is_sent_once(connect: Connect, proxy: LossyProxy, log: Log) -> None:
@@ -47,7 +47,7 @@ def test_what_is_not_safe_to_repeat_is_sent_once(connect: Connect, proxy: LossyP
     proxy.lose(b"/append", 100)
     with pytest.raises(sdk.UnavailableError):
         client.log(log.name).append("c")
-    assert [event.text() for event in log.events()] == ["a", "b", "c"]
+    assert [event.text for event in log.events()] == ["a", "b", "c"]
 
 
 def test_an_expired_token_is_renewed(connect: Connect, log: Log) -> None:

@@ -19,7 +19,7 @@ def counter(log: Log) -> View:
 def test_a_query_waits_for_what_its_client_has_seen(connect: Connect, log: Log) -> None:
     view = counter(log)
     log.append_batch(["a", "slow 3000000"])
-    assert view.query().json() == {"count": 2}
+    assert view.query().json == {"count": 2}
 
     view.pause()
     other = connect().log(log.name)
@@ -34,7 +34,7 @@ def test_a_query_waits_for_what_its_client_has_seen(connect: Connect, log: Log) 
 
     other.delete()
     counter(other.create())
-    assert view.query().json() == {"count": 0}
+    assert view.query().json == {"count": 0}
 
 
 def test_a_failed_view_is_told_skipped_rebuilt_and_deleted(log: Log) -> None:
@@ -48,7 +48,7 @@ def test_a_failed_view_is_told_skipped_rebuilt_and_deleted(log: Log) -> None:
     view.skip(2)
     view.rebuild()
     assert view.caught_up().skipped_sequences == [2]
-    assert view.query().json() == {"count": 2}
+    assert view.query().json == {"count": 2}
     with pytest.raises(sdk.QueryFailedError):
         view.query("trap")
     assert [each.view_name for each in log.views()] == ["count"]
@@ -66,12 +66,12 @@ def test_a_view_is_replaced_questioned_and_rolled_back(log: Log) -> None:
     stats = view.caught_up(version=2, on_progress=seen.append, timeout_secs=60)
     assert (stats.types, stats.previous_version, stats.pending) == (["order.*", "refund.>"], 1, None)
     assert seen[-1] == Progress(2, 2, 2, None)
-    assert view.query().json() == {"count": 1}
+    assert view.query().json == {"count": 1}
 
     view.caught_up(version=view.rollback())
-    assert view.query().json() == {"count": 2}
-    assert view.query(at=1).json() == {"count": 1}
-    assert view.query(at_time=datetime(2000, 1, 1, tzinfo=UTC)).json() == {"count": 0}
+    assert view.query().json == {"count": 2}
+    assert view.query(at=1).json == {"count": 1}
+    assert view.query(at_time=datetime(2000, 1, 1, tzinfo=UTC)).json == {"count": 0}
     audit = view.audit(queries=["", b"\xff"])
     assert audit.deterministic
     assert {check.result for check in audit.checks} == {"same"}
@@ -90,10 +90,10 @@ def test_a_watch_goes_on_across_a_cut_without_repeating(
     with closing(
         connect(url=proxy.url, on_retry=on_retry).log(log.name).view("count").watch(after=1)
     ) as watch:
-        assert next(watch).json() == {"count": 1}
+        assert next(watch).json == {"count": 1}
         proxy.cut()
         log.append("b")
-        assert next(watch).json() == {"count": 2}
+        assert next(watch).json == {"count": 2}
         assert failures == ["connection_failed"]
         log.delete()
         with pytest.raises(sdk.NotFoundError):

@@ -23,6 +23,9 @@ export interface NewEvent {
   headers?: Record<string, string>;
 }
 
+/** Text, bytes, an event with a type or headers of its own, or one that was read. */
+export type BatchEvent = string | Uint8Array | NewEvent | LogEvent;
+
 export interface Appended {
   sequence: number;
   /** The idempotency key that you gave was known, so nothing new was stored. */
@@ -45,7 +48,7 @@ const newline = 0x0a;
 /** Copies the bytes, so that a later try sends the same even if the caller has reused its buffer. */
 export const singleAppend = (body: Body): Append => ({ route: 'append', body: bytesOf(body).slice() });
 
-export function batchAppend(given: Iterable<string | Uint8Array | NewEvent>): Append {
+export function batchAppend(given: Iterable<BatchEvent>): Append {
   if (typeof given === 'string' || !(Symbol.iterator in Object(given)))
     throw invalid('A batch is a list of events.');
   const events = Array.from(given, checkEvent);
@@ -111,10 +114,12 @@ function headersOf(key: string | false, { type, headers = {}, expectedSequence, 
   return sent;
 }
 
-function checkEvent(event: string | Uint8Array | NewEvent, index: number) {
+function checkEvent(event: BatchEvent, index: number) {
   if (typeof event === 'string' || ArrayBuffer.isView(event)) return { content: contentOf(event) };
-  const { body, type, headers, ...rest } = Object(event) as Partial<NewEvent>;
-  if (body === undefined || (Object.keys(rest).length > 0 && !(event instanceof LogEvent)))
+  const given =
+    event instanceof LogEvent ? { body: event.bytes, type: event.type, headers: event.headers } : event;
+  const { body, type, headers, ...rest } = Object(given) as Partial<NewEvent>;
+  if (body === undefined || Object.keys(rest).length > 0)
     throw invalid(`Event ${index} of the batch must be text, bytes or { body, type?, headers? }.`);
   return { content: contentOf(body), type: type ?? undefined, headers };
 }

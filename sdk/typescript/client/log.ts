@@ -1,5 +1,5 @@
 import { batchAppend, sendAppend, singleAppend } from './appending.ts';
-import type { Appended, AppendOptions, BatchAppended, NewEvent } from './appending.ts';
+import type { Appended, AppendOptions, BatchAppended, BatchEvent } from './appending.ts';
 import { hasCode, invalid } from './failures.ts';
 import { logPath, type KnownLogs } from './known-logs.ts';
 import { listAll, type ListOptions } from './listing.ts';
@@ -35,9 +35,7 @@ export class Log {
     try {
       if (!(await this.#exists(options))) await this.#create('idempotent', options);
     } catch (error) {
-      // A rival that creates it at the same time may take the last of the quota with it.
-      const beaten = hasCode(error, 'quota_exceeded') && (await this.#exists(options));
-      if (!beaten && !hasCode(error, 'already_exists')) throw error;
+      if (!hasCode(error, 'already_exists')) throw error;
     }
     return this;
   }
@@ -76,10 +74,7 @@ export class Log {
   }
 
   /** Stores all of the events or none. */
-  async appendBatch(
-    events: Iterable<string | Uint8Array | NewEvent>,
-    options: AppendOptions = {},
-  ): Promise<BatchAppended> {
+  async appendBatch(events: Iterable<BatchEvent>, options: AppendOptions = {}): Promise<BatchAppended> {
     const append = batchAppend(events);
     return this.#known.use(this.name, options.signal, (log) =>
       sendAppend(this.#transport, log, append, options),
@@ -87,17 +82,20 @@ export class Log {
   }
 
   /** One page of events, which may end early. */
-  read(options: ReadOptions = {}): Promise<Page> {
-    return this.#known.use(this.name, options.signal, (log) => readPage(this.#transport, log, options));
+  read<Json = unknown>(options: ReadOptions = {}): Promise<Page<Json>> {
+    return this.#known.use(this.name, options.signal, (log) => readPage<Json>(this.#transport, log, options));
   }
 
   /** The events that the log holds when reading begins, page after page. `limit` bounds their total. */
-  async *events({ limit = Infinity, ...options }: ReadOptions = {}): AsyncGenerator<LogEvent, void> {
+  async *events<Json = unknown>({ limit = Infinity, ...options }: ReadOptions = {}): AsyncGenerator<
+    LogEvent<Json>,
+    void
+  > {
     const read = { ...options, limit: Math.min(limit, pageEventsMax) };
     const [log, first] = await this.#known.use(
       this.name,
       options.signal,
-      async (found) => [found, await readPage(this.#transport, found, read)] as const,
+      async (found) => [found, await readPage<Json>(this.#transport, found, read)] as const,
     );
     const until = Math.min(options.until ?? Infinity, first.lastSequence);
     for (let page = first, left = limit; ;) {
@@ -105,7 +103,7 @@ export class Log {
       left -= page.events.length;
       if (left <= 0 || page.nextSequence > until) return;
       const next = { ...options, from: page.nextSequence, until, limit: Math.min(left, pageEventsMax) };
-      page = await readPage(this.#transport, log, next);
+      page = await readPage<Json>(this.#transport, log, next);
     }
   }
 

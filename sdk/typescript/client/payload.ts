@@ -6,27 +6,32 @@ export type Body = string | Uint8Array | ArrayBuffer | object | number | boolean
 const encoder = new TextEncoder();
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
 
-/** Bytes, to be read as what they are meant to be. */
-export class Payload {
-  constructor(readonly body: Uint8Array) {}
+/** Bytes, in the forms that a view has them in too. Each is worked out when it is first read. */
+export class Payload<Json> {
+  #text: string | undefined;
+  #json: Json | undefined;
 
-  text(): string {
-    return decoder.decode(this.body);
+  constructor(readonly bytes: Uint8Array) {}
+
+  get text(): string {
+    return (this.#text ??= decoder.decode(this.bytes));
   }
 
-  json<Value = unknown>(): Value {
-    return JSON.parse(this.text().replace(/^\uFEFF/, '')) as Value;
+  /** Parsed, but not checked against the type. Throws if the bytes are not JSON; undefined if there are none. */
+  get json(): Json {
+    if (this.bytes.length > 0) this.#json ??= JSON.parse(this.text.replace(/^\uFEFF/, '')) as Json;
+    return this.#json as Json;
   }
 }
 
 /** What a view has answered. */
-export class Answer extends Payload {
+export class Answer<Json = unknown> extends Payload<Json> {
   constructor(
     /** Exactly the sequence that the answer reflects. */
     readonly sequence: number,
-    body: Uint8Array,
+    bytes: Uint8Array,
   ) {
-    super(body);
+    super(bytes);
   }
 }
 
@@ -42,7 +47,7 @@ export interface EncodedEvent extends EncodedBody {
   headers: Record<string, string>;
 }
 
-export class LogEvent extends Payload {
+export class LogEvent<Json = unknown> extends Payload<Json> {
   readonly sequence: number;
   /** In epoch milliseconds. It never decreases. */
   readonly timestamp: number;
@@ -68,6 +73,7 @@ export function contentOf(body: Body): string | Uint8Array {
     if (body.isWellFormed()) return body;
     throw invalid('The text holds half of a surrogate pair, which UTF-8 cannot carry.');
   }
+  if (body instanceof Payload) return body.bytes;
   if (ArrayBuffer.isView(body)) return new Uint8Array(body.buffer, body.byteOffset, body.byteLength);
   if (body instanceof ArrayBuffer) return new Uint8Array(body);
   // As JSON each of these is `{}`, and a log would keep that for good.

@@ -13,23 +13,23 @@ export interface ReadOptions extends CallOptions {
   maxBytes?: number;
 }
 
-export interface Page {
-  events: LogEvent[];
+export interface Page<Json = unknown> {
+  events: LogEvent<Json>[];
   /** The `from` of the next page. */
   nextSequence: number;
   /** The log's last sequence. */
   lastSequence: number;
 }
 
-export async function readPage(
+export async function readPage<Json>(
   transport: Transport,
   log: KnownLog,
   { signal, ...query }: ReadOptions,
-): Promise<Page> {
+): Promise<Page<Json>> {
   const page = await transport.json<{ events: EncodedEvent[]; next_sequence: number; last_sequence: number }>(
     { method: 'GET', path: `${log.path}/events`, kind: 'read', query, signal },
   );
-  const events = page.events.map((event) => new LogEvent(event));
+  const events = page.events.map((event) => new LogEvent<Json>(event));
   log.see(events.at(-1)?.sequence ?? 0);
   return { events, nextSequence: page.next_sequence, lastSequence: page.last_sequence };
 }

@@ -76,7 +76,10 @@ export class View {
   }
 
   /** By default the answer includes all that this client has appended to the log, or seen of it. */
-  async query(input: Body = '', { signal, ...options }: QueryOptions = {}): Promise<Answer> {
+  async query<Json = unknown>(
+    input: Body = '',
+    { signal, ...options }: QueryOptions = {},
+  ): Promise<Answer<Json>> {
     const body = bytesOf(input);
     const past = options.at !== undefined || options.atTime !== undefined;
     const waitMs = options.timeoutMs ?? queryWaitMs;
@@ -89,13 +92,16 @@ export class View {
         const sequence = response.headers.get('viewfold-sequence') ?? '';
         if (!/^\d+$/.test(sequence)) throw unexpected('The answer lacks the header Viewfold-Sequence');
         log.see(+sequence);
-        return new Answer(+sequence, output);
+        return new Answer<Json>(+sequence, output);
       });
     });
   }
 
   /** The answer now, and again whenever it changes, across lost connections. Leave the loop to stop. */
-  async *watch(input: Body = '', options: WatchOptions = {}): AsyncGenerator<Answer, void> {
+  async *watch<Json = unknown>(
+    input: Body = '',
+    options: WatchOptions = {},
+  ): AsyncGenerator<Answer<Json>, void> {
     const { signal, after, timeoutMs, ...rest } = options;
     refuseUnknown(rest);
     const body = bytesOf(input);
@@ -104,7 +110,7 @@ export class View {
       const from = { ...opened, after: after ?? log.seen, timeoutMs };
       return [from, await openWatch(from)] as const;
     });
-    yield* watchAnswers(watch, first);
+    yield* watchAnswers<Json>(watch, first);
   }
 
   stats({ signal }: CallOptions = {}): Promise<ViewStats> {

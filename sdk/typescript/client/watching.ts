@@ -29,7 +29,10 @@ export function openWatch({ transport, path, body, after, timeoutMs, signal }: W
 }
 
 /** Reopens the stream for as long as its failures are of the kind that passes. */
-export async function* watchAnswers(watch: Watch, first: EventStream): AsyncGenerator<Answer, void> {
+export async function* watchAnswers<Json>(
+  watch: Watch,
+  first: EventStream,
+): AsyncGenerator<Answer<Json>, void> {
   let stream: EventStream | undefined = first;
   let last: (EncodedBody & { sequence: number }) | undefined;
   for (let failures = 0; ; failures++) {
@@ -43,7 +46,7 @@ export async function* watchAnswers(watch: Watch, first: EventStream): AsyncGene
         const known = last && last.body === answer.body && last.body_base64 === answer.body_base64;
         last = answer;
         watch.log.see(answer.sequence);
-        if (!known) yield new Answer(answer.sequence, decodeBody(answer));
+        if (!known) yield new Answer<Json>(answer.sequence, decodeBody(answer));
       }
     } catch (error) {
       // An open stream ends when its token expires. The reopening renews that, or fails for good.

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { packagePath } from '../../../services/common/paths.ts';
 import { scratchFolder } from '../../embedded/fixtures.ts';
-import { launch, type Env } from '../../support/command.ts';
+import { launch, mainFile, type Env } from '../../support/command.ts';
 import { startDev } from '../../support/dev.ts';
 import { guest } from '../../support/guests.ts';
 import { sharedInstallation } from '../../support/installation.ts';
@@ -30,7 +30,14 @@ function commandsWith(env: Env, cwd = scratchFolder()) {
     return stdout;
   }
   const json = async (args: string, stdin = '') => JSON.parse(await text(`${args} --json`, stdin));
-  return { start, run, text, json, cwd };
+  /** On a terminal, where stdout has all that is shown. */
+  function onTerminal(args: string[]) {
+    const spawn = 'import os, pty, sys; sys.exit(os.waitstatus_to_exitcode(pty.spawn(sys.argv[1:])))';
+    const running = launch(args, { env, cwd, command: ['python3', '-c', spawn, process.execPath, mainFile] });
+    onTestFinished(async () => void (await running.kill()));
+    return running;
+  }
+  return { start, run, text, json, onTerminal, cwd };
 }
 
 async function newUser() {
@@ -146,6 +153,42 @@ test('a view is deployed, fails, is mended, questioned and rolled back', async (
   expect(await text('view stats orders moody')).toMatch(/Skipped +2\n/);
   await text('view delete orders moody');
   expect(await watch.exited).toMatchObject({ code: 4 });
+});
+
+test('a terminal gets a progress bar, no control characters, and a question before a deletion', async () => {
+  const { http, onTerminal, cwd } = await newUser();
+  const log = await newLog(http, 'orders');
+  await log.batch('a\nb\nc');
+  writeFileSync(join(cwd, 'echo.wasm'), await guest('echo'));
+
+  const deployed = await onTerminal(['view', 'deploy', 'echo.wasm', '--log', 'orders']).exited;
+  expect(deployed.stdout).toMatch(/Catching up [█░]+ \d+% +\d of 3 events[^]*is live, at sequence 3/);
+  expect(await onTerminal(['query', 'orders', 'echo', '\x1b]0;title\x07\rok']).exited).toMatchObject({
+    code: 0,
+    stdout: '\\u001b]0;title\\u0007\\u000dok\r\n',
+  });
+
+  for (const [answer, code, status] of [
+    ['', 2, 200],
+    ['y', 0, 404],
+  ]) {
+    const asking = onTerminal(['log', 'delete', 'orders']);
+    await expect.poll(() => asking.output.stdout).toContain('with its views and 3 events? [y/N]');
+    asking.stdin.write(`${answer}\r`);
+    expect([(await asking.exited).code, (await http.get(log.path)).status]).toEqual([code, status]);
+  }
+});
+
+test('an audit that finds a fault has an exit code of its own', async () => {
+  const { http, run } = await newUser();
+  const log = await newLog(http, 'orders');
+  await log.batch('x\nforgetful\nx\nx');
+  await log.deploy('careless');
+
+  expect(await run(['view', 'audit', 'orders', 'careless', '--query', ''])).toMatchObject({
+    code: 9,
+    stdout: expect.stringMatching(/Deterministic +no\n[^]*Cause +snapshot_incomplete/),
+  });
 });
 
 test('deploy --watch follows the saves of a source, through a broken one', async () => {

@@ -16,7 +16,7 @@ export async function run(url: string, apiKey: string, component: number[]): Pro
   const log = await new Viewfold({ url, apiKey, fetch }).log('orders').ensure();
   await log.view('count').create(new Uint8Array(component));
   await log.append({ item: 'tea' });
-  const answer: Answer = await log.view('count').query();
+  const answer: Answer<{ count: number }> = await log.view('count').query<{ count: number }>();
   // @ts-expect-error -- a sequence is a number
   await log.append('x', { expectedSequence: 'none' }).catch(() => {});
   const error: unknown = await log.append('x', { expectedSequence: 0 }).catch((thrown) => thrown);

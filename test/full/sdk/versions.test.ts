@@ -33,14 +33,14 @@ test('a view is replaced under appends and queries, and no answer fails, is stal
       const answer = await own.view('chain').query();
       expect(answer.sequence).toBeGreaterThanOrEqual(highest);
       highest = answer.sequence;
-      answers.push({ sequence: answer.sequence, state: answer.json() });
+      answers.push({ sequence: answer.sequence, state: answer.json });
     }
   }
   const watched: number[] = [];
   async function watch(own: Log) {
     for await (const answer of own.view('chain').watch()) {
       watched.push(answer.sequence);
-      answers.push({ sequence: answer.sequence, state: answer.json() });
+      answers.push({ sequence: answer.sequence, state: answer.json });
       if (!running) return;
     }
   }
@@ -79,7 +79,7 @@ test('a version that fails is told with its event, and the one before goes on', 
     message: expect.stringMatching(/^Version 2 .* at event 2: .*told to trap/s),
   });
   expect(await view.output({ version })).toContainEqual({ stream: 'stdout', sequence: 1, text: 'hello' });
-  expect((await view.query()).json()).toEqual(chainOf(['say hello', 'trap', 'c']));
+  expect((await view.query()).json).toEqual(chainOf(['say hello', 'trap', 'c']));
   expect(await view.rollback()).toEqual({ version: 1 });
   await expect(view.caughtUp({ version })).rejects.toThrow('replaced or rolled back');
 
@@ -88,7 +88,7 @@ test('a version that fails is told with its event, and the one before goes on', 
   const stats = await view.caughtUp({ version: filtered.version, onProgress: (now) => seen.push(now) });
   expect(stats).toMatchObject({ types: ['order.*', 'refund.>'], previousVersion: 1, pending: null });
   expect(seen.at(-1)).toMatchObject({ processedSequence: 3, lastSequence: 3 });
-  expect((await view.query()).json()).toEqual({ count: 1 });
+  expect((await view.query()).json).toEqual({ count: 1 });
 });
 
 test('a view is asked about its past, and audited', async () => {
@@ -97,7 +97,7 @@ test('a view is asked about its past, and audited', async () => {
   await view.create(await guest('chain'));
   await log.appendBatch(['a', 'b', 'c']);
 
-  expect((await view.query('', { at: 2 })).json()).toEqual(chainOf(['a', 'b']));
+  expect((await view.query('', { at: 2 })).json).toEqual(chainOf(['a', 'b']));
   expect(await view.query('', { atTime: new Date('2000-01-01') })).toMatchObject({ sequence: 0 });
   await expect(view.query('', { at: 1, after: 1 })).rejects.toMatchObject({ code: 'invalid_request' });
   expect(await view.query()).toMatchObject({ sequence: 3 });

@@ -44,7 +44,7 @@ def batch_append(given: Iterable[Body | NewEvent | LogEvent]) -> Append:
     events = [each if isinstance(each, NewEvent | LogEvent) else NewEvent(each) for each in given]
     if not events:
         raise invalid("The batch holds no events.")
-    bodies = [bytes_of(event.body) for event in events]
+    bodies = [event.bytes if isinstance(event, LogEvent) else bytes_of(event.body) for event in events]
     bare = not any(event.type or event.headers for event in events)
     # Lines are the shorter form, and the faster one for the server.
     if bare and all(body and b"\n" not in body for body in bodies):

@@ -46,9 +46,7 @@ class Log:
             if not self._exists():
                 self._create("idempotent", settings)
         except ViewfoldError as error:
-            # A rival that creates it at the same time may take the last of the quota with it.
-            beaten = error.code == "quota_exceeded" and self._exists()
-            if not beaten and error.code != "already_exists":
+            if error.code != "already_exists":
                 raise
         return self
 
@@ -148,7 +146,7 @@ class Log:
 
     def _read(self, log: KnownLog, query: dict[str, int | None]) -> Page:
         page = self._transport.json(Call("GET", f"{log.path}/events", "read", query=query))
-        events = [load(LogEvent, event | {"body": decode_body(event)}) for event in page["events"]]
+        events = [load(LogEvent, event | {"bytes": decode_body(event)}) for event in page["events"]]
         if events:
             log.see(events[-1].sequence)
         return Page(events, page["next_sequence"], page["last_sequence"])

@@ -1,7 +1,9 @@
+import builtins
 import json
 from base64 import b64decode, b64encode
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 from ._errors import invalid
@@ -14,15 +16,18 @@ Body: TypeAlias = (
 
 @dataclass(frozen=True, kw_only=True)
 class Payload:
-    """Bytes, to be read as what they are meant to be."""
+    """Bytes, and what they are meant to be."""
 
-    body: bytes
+    bytes: builtins.bytes
 
+    @property
     def text(self) -> str:
-        return self.body.decode(errors="replace")
+        return self.bytes.decode(errors="replace")
 
+    @cached_property
     def json(self) -> Any:
-        return json.loads(self.body)
+        """Raises `ValueError` if the bytes are not JSON, and is `None` if there are none."""
+        return json.loads(self.bytes) if self.bytes else None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -95,7 +95,7 @@ class View:
             if not sequence.isdecimal():
                 raise unexpected("The answer lacks the header Viewfold-Sequence")
             log.see(int(sequence))
-            return Answer(sequence=int(sequence), body=response.content)
+            return Answer(sequence=int(sequence), bytes=response.content)
 
         return self._known.use(self.log_name, ask)
 

@@ -40,12 +40,12 @@ class Watch:
                 opened_at = time.monotonic()
                 with closing(response):
                     for event in _events_in(response, self._transport):
-                        answer = Answer(sequence=event["sequence"], body=decode_body(event))
+                        answer = Answer(sequence=event["sequence"], bytes=decode_body(event))
                         self._query["after"] = answer.sequence
                         self._log.see(answer.sequence)
                         # A new connection begins with the present answer, which the caller may have already.
-                        if answer.body != last:
-                            last = answer.body
+                        if answer.bytes != last:
+                            last = answer.bytes
                             yield answer
             except ViewfoldError as error:
                 # An open stream ends when its token expires. The reopening renews that, or fails for good.
