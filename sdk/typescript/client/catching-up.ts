@@ -52,7 +52,8 @@ function assertRunning(own: VersionStats, name: string): void {
   if (leaderStatus === 'failed') {
     const where = failedSequence ? ` at event ${failedSequence}` : '';
     const details = failedSequence === null ? {} : { failed_sequence: failedSequence };
-    throw errorOf('view_failed', `${which} failed${where}: ${error}`, details);
+    const why = error?.replace(/^The view failed at sequence \d+: /, '');
+    throw errorOf('view_failed', `${which} failed${where}: ${why}`, details);
   }
   if (leaderStatus === 'paused') {
     const message = `${which} is paused at sequence ${processedSequence}. Resume it.`;

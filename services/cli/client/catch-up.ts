@@ -49,12 +49,21 @@ export async function showCatchUp(
 }
 
 /** What the guest printed at the event, and what has become of the view. */
-async function explain(view: View, version: number, { failedSequence }: ViewFailedError): Promise<string> {
+async function explain(
+  view: View,
+  version: number,
+  { failedSequence, message }: ViewFailedError,
+): Promise<string> {
   const [lines, stats] = await Promise.all([
     view.output({ version }).catch(() => []),
     view.stats().catch(() => undefined),
   ]);
-  const printed = lines.filter(({ sequence }) => sequence === failedSequence).slice(-outputLinesMax);
+  const own = lines.filter(
+    ({ sequence, stream, text }) =>
+      sequence === failedSequence && !(stream === 'stderr' && message.includes(text)),
+  );
+  // An event that fails is tried twice, and prints all twice.
+  const printed = [...new Map(own.map((line) => [line.text, line])).values()].slice(-outputLinesMax);
   const next =
     stats && stats.version !== version
       ? `Version ${stats.version} goes on answering. Mend the view and deploy it again.`

@@ -125,7 +125,7 @@ test('a view is deployed, fails, is mended, questioned and rolled back', async (
   for (const name of ['moody', 'echo']) writeFileSync(join(cwd, `${name}.wasm`), await guest(name));
 
   expect(await run('view deploy moody.wasm --log orders')).toMatchObject(
-    failure(6, /Version 1 of the view moody failed at event 2: [^]*told to trap[^]*view skip/),
+    failure(6, /Version 1 of the view moody failed at event 2: append failed[^]*told to trap[^]*view skip/),
   );
   expect(await text('view list orders')).toMatch(/\nmoody +failed at 2 +1 +1 +2 /);
   expect(await text('view output orders moody')).toContain('1\tstdout\t\\u001b[2J\\u009b\\u202eloud\n');

@@ -43,7 +43,8 @@ def _assert_running(own: VersionStats, which: str) -> None:
     if own.leader_status == "failed":
         where = f" at event {own.failed_sequence}" if own.failed_sequence else ""
         details = {"failed_sequence": own.failed_sequence}
-        raise error_of("view_failed", f"{which} failed{where}: {own.error}", details)
+        why = (own.error or "").removeprefix(f"The view failed at sequence {own.failed_sequence}: ")
+        raise error_of("view_failed", f"{which} failed{where}: {why}", details)
     if own.leader_status == "paused":
         message = f"{which} is paused at sequence {own.processed_sequence}. Resume it."
         raise error_of("view_paused", message, {"processed_sequence": own.processed_sequence})
