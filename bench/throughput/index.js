@@ -41,7 +41,7 @@ export async function measureThroughput({ rounds, seconds, only }) {
       .reverse(),
   );
   console.error('Warming up');
-  for (const { workload, name } of turns) await running[name]({ workload, seconds: 1.5 * seconds });
+  for (const { workload, name } of turns) await running[name]({ workload, seconds: 3 * seconds });
   const results = {};
   for (const round of range(rounds)) {
     console.error(`Round ${round + 1} of ${rounds}`);
