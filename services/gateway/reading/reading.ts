@@ -77,6 +77,7 @@ export class Reading {
     const cursor = new Cursor(this.backend, log, { ...range, until });
     const left = { events: range.limit, bytes: range.maxBytes };
     let told: number | undefined;
+    let first = true;
     const step = async () => {
       stream.signal.throwIfAborted();
       const limit = Math.min(left.events, limits.readEventsMax);
@@ -86,7 +87,8 @@ export class Reading {
       });
       // A page gives its first event whatever its size, but a stream only its very first.
       const over = events.findIndex((event) => (left.bytes -= event.body.length + metadataBytes(event)) < 0);
-      if (over >= 0) events.length = left.events === range.limit ? Math.max(1, over) : over;
+      if (over >= 0) events.length = first ? Math.max(1, over) : over;
+      first &&= events.length === 0;
       left.events -= events.length;
       if (!live) return stream.admit(await encodeEach(events, (event) => `${encodeEvent(event)}\n`));
       told = events.at(-1)?.sequence ?? told ?? nextSequence - 1;
