@@ -61,10 +61,12 @@ export class Election implements Service {
     this.draining = true;
     if (this.context.nats.connected) {
       await this.beat().catch(() => {});
-      const moves = [...this.leaders.values()].map((leader) =>
-        this.claims(() => this.handOver(leader, () => placeOn(this.successors(), leader.tenure.versionId))),
-      );
-      await Promise.allSettled(moves);
+      const move = (leader: Leader) =>
+        this.claims(() => this.handOver(leader, () => placeOn(this.successors(), leader.tenure.versionId)));
+      const first = new Set(this.leaders.values());
+      await Promise.allSettled([...first].map(move));
+      // Those that another worker had begun to hand to us.
+      await Promise.allSettled([...this.leaders.values()].filter((leader) => !first.has(leader)).map(move));
     }
     this.stopped = true;
     for (const leader of this.leaders.values()) leader.stop();
@@ -148,10 +150,22 @@ export class Election implements Service {
     await this.context.stores.records.update(versionId, claim, limits.leaseMs);
   }
 
+  /** Our roster may not know yet that a worker is draining, and the view would go straight back to it. */
+  private async confirmed(choose: () => Owner | undefined): Promise<Owner | undefined> {
+    const { heartbeats } = this.context.stores.roster;
+    for (;;) {
+      const owner = choose();
+      if (!owner || owner.worker === this.self.worker) return owner;
+      const heartbeat = await persist(() => heartbeats.read(owner.worker), handoverMs);
+      if (!heartbeat) heartbeats.entries.delete(owner.worker);
+      else if (!heartbeat.value.draining) return owner;
+    }
+  }
+
   private async handOver(leader: Leader, choose: () => Owner | undefined): Promise<void> {
     await leader.prepareHandover(handoverMs);
     const { tenure } = leader;
-    const successor = choose();
+    const successor = await this.confirmed(choose);
     if (successor?.worker === this.self.worker) return;
     const move = (record?: ViewRecord) =>
       record && tenure.covers(record) ? withOwner(record, successor) : undefined;

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { sleep } from '../../../services/common/waiting.ts';
 import { ok } from '../../support/http.ts';
 import { ownInstallation } from '../../support/installation.ts';
 import { chainOf, newLog, range } from '../../support/logs.ts';
@@ -121,4 +122,25 @@ test('a damaged snapshot falls back to an older one, and then to a replay', asyn
     expect(await metricOf(worker, 'unusable_snapshots_total')).toBe(index + 1);
   }
   expect(snapshots).toHaveLength(2);
+});
+
+test('a view that a draining worker hands over is not handed back to it', async () => {
+  const installation = await ownInstallation({ workers: 2 });
+  const log = await newLog(await installation.newTenant());
+  for (const index of range(24)) await log.deploy('tiny', { name: `v${index}` });
+  const storage = storageOf(installation);
+  const epochs = async () => new Map((await storage.records()).map(({ id, epoch }) => [id, epoch]));
+
+  for (const _ of range(3)) {
+    const owners = async () => new Set((await storage.records()).map(({ owner }) => owner.nodeId)).size;
+    await expect.poll(owners).toBe(2);
+    // Until both have been steady for a lease, neither hands anything over.
+    await sleep(2_000);
+    const before = await epochs();
+    const leaving = installation.workers.at(-1)!;
+    await leaving.stop();
+
+    expect(Math.max(...[...(await epochs())].map(([id, epoch]) => epoch - before.get(id)))).toBe(1);
+    await installation.addWorker(leaving.nodeId);
+  }
 });
