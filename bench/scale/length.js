@@ -39,14 +39,18 @@ async function measureOnce({ viewfold, tenant, count }, seconds) {
     connection.send('POST', '/logs/log/append', tenant.authorization, eventOf(1)),
   );
   figures['An append, median ms'] = appends.medianMs;
-  const reads = await alone(async (connection) => {
-    const index = Math.floor(Math.random() * count);
-    assert.equal(
-      (await connection.send('GET', `/logs/log/events/${index + 1}`, tenant.authorization)).text,
-      eventOf(index),
-    );
-  });
-  figures['A read at a random sequence, median ms'] = reads.medianMs;
+  const readMs = async (among) => {
+    const reads = await alone(async (connection) => {
+      const index = Math.floor((count - among) / 2 + Math.random() * among);
+      assert.equal(
+        (await connection.send('GET', `/logs/log/events/${index + 1}`, tenant.authorization)).text,
+        eventOf(index),
+      );
+    });
+    return reads.medianMs;
+  };
+  figures['A read anywhere in the log, median ms'] = await readMs(count);
+  figures['A read among the 100,000 events in its middle, median ms'] = await readMs(100_000);
   figures['Gateway, worker and sandbox, MiB'] = residentMiB(viewfold.gateway.pid, ...familyOf(worker.pid));
   figures['NATS, MiB'] = residentMiB(viewfold.servers.nats.pid);
   await until(async () => (await tenant.stats('log')).leader_status === 'ready');
