@@ -1,7 +1,8 @@
 import { hasCode, unavailable } from '../common/errors.ts';
 import { storageFull } from '../common/nats.ts';
 import { backoffMs, sleep } from '../common/waiting.ts';
-import type { FrameKind, LogStream } from './stream.ts';
+import { decodeFrameStart } from './frame.ts';
+import type { FrameKind, LogStream, PlacedFrame } from './stream.ts';
 
 export const outcomeUnknown = (cause?: unknown) =>
   unavailable(
@@ -15,7 +16,8 @@ export const notStored = () => unavailable('Storage did not answer in time. Noth
 /**
  * Stores a frame right after `position`. True once it is on disk; false once it is certain never to be.
  *
- * A publish without an answer may have landed, or may land later. Sending the same frame to the same
+ * A publish without an answer may have landed, or may land later. So may one that was refused: a deposed
+ * stream leader hears it too, and can answer before the real one. Sending the same frame to the same
  * position again is harmless, and once some frame is there, comparing the two tells which one won.
  */
 export async function commitFrame(
@@ -29,18 +31,27 @@ export async function commitFrame(
   for (let failures = 0; ; failures++) {
     const result = await stream.publish(frame, position, kind);
     if (result === 'stored') return true;
-    if (result === 'lost' && !inDoubt) return false;
+
     if (result === 'full') throw inDoubt ? outcomeUnknown() : storageFull(undefined);
-    inDoubt ||= result === 'unknown';
+    inDoubt ||= result !== 'unheard';
+    let next: PlacedFrame | undefined;
     try {
-      if (result === 'lost') {
-        const [winner] = await stream.read(position + 1, 1);
-        if (winner) return winner.position === position + 1 && frame.equals(winner.bytes);
-      } else if (result === 'unheard' && stream.nats.connected) await stream.state();
+      if (result === 'lost') [next] = await stream.read(position + 1, 1);
+      else if (result === 'unheard' && stream.nats.connected) await stream.state();
     } catch (error) {
       if (hasCode(error, 'log_not_found')) throw inDoubt ? outcomeUnknown(error) : error;
     }
+    if (next) return next.position === position + 1 ? frame.equals(next.bytes) : fateBefore(next, frame);
     if (performance.now() > deadlineMs) throw inDoubt ? outcomeUnknown() : notStored();
     await sleep(backoffMs(failures, 200));
   }
+}
+
+/** What stood at our frame's position has gone, as a swept probe or by retention, and `later` is what follows. */
+function fateBefore(later: PlacedFrame, frame: Buffer): false {
+  const { head, startSequence } = decodeFrameStart(frame);
+  if (later.startSequence < head.nextSequence || later.head.writtenAtMs < head.writtenAtMs) return false;
+  // Deciding a frame without events again does no harm.
+  if (startSequence === head.nextSequence) return false;
+  throw outcomeUnknown();
 }

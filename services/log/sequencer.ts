@@ -6,7 +6,6 @@ import { metrics } from '../common/metrics.ts';
 import type { Nats } from '../common/nats.ts';
 import type { Settings } from '../common/settings.ts';
 import type { Tally } from '../common/tally.ts';
-import { backoffMs, sleep } from '../common/waiting.ts';
 import type { StorageClock } from './clock.ts';
 import type { Command, Outcome } from './commands.ts';
 import { commitFrame, notStored, outcomeUnknown } from './commit.ts';
@@ -117,7 +116,7 @@ export class Sequencer {
     const plan = planFrame(context, commands);
     const frame = encodeFrame(plan.head, plan.runs, bytes);
     if (!(await commitFrame(this.stream, frame, tip.position, this.kindOf(plan), deadlineMs))) {
-      await this.moveOnFrom(tip);
+      await this.readTip();
       return undefined;
     }
     this.tip = { position: tip.position + 1, head: plan.head };
@@ -156,11 +155,6 @@ export class Sequencer {
     );
     metrics.takeovers.inc();
     return findStored(this.stream, sentAt, tip, commands);
-  }
-
-  /** The frame that beat ours may still be on its way to the disk. */
-  private async moveOnFrom({ position }: Tip): Promise<void> {
-    if ((await this.readTip()).position === position) await sleep(backoffMs(1));
   }
 
   private kindOf({ runs, lasting }: Plan): FrameKind {

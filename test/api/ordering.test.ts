@@ -1,4 +1,5 @@
 import { beforeAll, describe, expect, test } from 'vitest';
+import { withJetStream } from '../embedded/fixtures.ts';
 import { ok, outcome, type Client } from '../support/http.ts';
 import { sharedInstallation } from '../support/installation.ts';
 import { ascending, chainOf, newLog, range } from '../support/logs.ts';
@@ -134,4 +135,22 @@ describe.each([1, 2])('through %i gateway(s)', (count) => {
     expect(ascending(answers.map(({ status }) => status))).toEqual([200, ...Array(9).fill(409)]);
     expect((await ok(tenant.get('/usage'))).usage.logs).toBe(1);
   });
+});
+
+test('a frame that a deposed stream leader refuses, and the real one stores, is stored once', async () => {
+  const log = await newLog(tenant);
+  await withJetStream(installation.servers.natsUrl, async (_manager, connection) => {
+    // The gateway's first answer comes from here if we are quicker than the disk, which large events see to.
+    const refusal = JSON.stringify({
+      error: { code: 400, err_code: 10071, description: 'wrong last sequence' },
+    });
+    connection.subscribe(`vf.log.*.${log.id}.frame`, {
+      callback: (_error, message) => void message.respond(refusal),
+    });
+    await connection.flush();
+    for (const sequence of range(30)) {
+      expect(await ok(log.append(`${sequence}`.padEnd(100_000)))).toEqual({ success: true, sequence });
+    }
+  });
+  expect(await log.lastSequence()).toBe(30);
 });

@@ -1,5 +1,5 @@
 import { jetstreamManager, type JetStreamManager } from '@nats-io/jetstream';
-import { connect } from '@nats-io/transport-node';
+import { connect, type NatsConnection } from '@nats-io/transport-node';
 import { spawn, type SpawnOptions } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
@@ -90,11 +90,14 @@ export async function sql(databaseUrl: string, text: string): Promise<unknown[]>
   return (await client.query(text).finally(() => client.end())).rows;
 }
 
-export async function withJetStream<T>(natsUrl: string, use: (manager: JetStreamManager) => Promise<T>) {
+export async function withJetStream<T>(
+  natsUrl: string,
+  use: (manager: JetStreamManager, connection: NatsConnection) => Promise<T>,
+) {
   const { host, username, password } = new URL(natsUrl);
   const connection = await connect({ servers: host, user: username, pass: password, reconnect: false });
   try {
-    return await use(await jetstreamManager(connection));
+    return await use(await jetstreamManager(connection), connection);
   } finally {
     await connection.close();
   }
