@@ -1,10 +1,10 @@
 import { messageOf } from '../../common/errors.ts';
+import { runWithin } from '../../common/time-limit.ts';
 import { GuestFailure } from '../failures.ts';
 import { fixedLimits } from '../limits.ts';
 import { clipReason, type Reply, type Report } from '../protocol.ts';
 import { TimedOut } from './diagnose.ts';
 import type { Guest } from './guest.ts';
-import { runWithin } from './time-limit.ts';
 
 export interface Job {
   /** For each call that the job makes. */
