@@ -10,11 +10,12 @@ const mayImport = {
   catalog: ['common'],
   views: ['common'],
   embedded: ['common'],
+  schemas: ['common'],
   sandbox: ['common', 'log/frame.ts'],
   audit: ['sandbox', 'views/verdict.ts'],
   worker: ['common', 'log', 'views', 'sandbox', 'audit'],
   backup: ['common', 'log', 'catalog', 'views'],
-  gateway: ['common', 'log', 'catalog', 'views'],
+  gateway: ['common', 'log', 'catalog', 'views', 'schemas'],
 };
 
 const folders = [...Object.keys(mayImport), 'cli'];

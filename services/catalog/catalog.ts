@@ -6,6 +6,7 @@ import { Database } from './database.ts';
 import { Keys } from './keys.ts';
 import { LogRows } from './logs.ts';
 import { assertMigrated } from './migrate.ts';
+import { SchemaRows } from './schemas.ts';
 import { SigningKeys } from './signing-keys.ts';
 import { Tenants, type Quotas } from './tenants.ts';
 import { VersionRows } from './versions.ts';
@@ -26,6 +27,7 @@ export function openCatalog(settings: Settings, logger: Logger) {
       signingKeys: new SigningKeys(database),
       logs: new LogRows(database, tenants, settings),
       consumers: new Consumers(database),
+      schemas: new SchemaRows(database),
       views: new ViewRows(database, tenants),
       versions: new VersionRows(database),
 

@@ -6,6 +6,7 @@ import type { Database } from './database.ts';
 import { Lifecycle, type State } from './lifecycle.ts';
 import { listByName, type ListQuery } from './listing.ts';
 import { isLogName, isUuid } from './names.ts';
+import type { SchemasInForce } from './schemas.ts';
 import type { Tenants } from './tenants.ts';
 
 export interface LogSettings {
@@ -29,6 +30,10 @@ export interface Log extends LogAddress {
   duplicateWindowSecs: number;
   retention: Retention;
   heldBy: Holder[];
+  /** Counts the changes of its schemas. */
+  schemaTurn: number;
+  /** Set by `SchemaRows.addedTo`, if it has any. */
+  schemas?: SchemasInForce;
   createdAt: Date;
 }
 
@@ -44,7 +49,7 @@ export class LogRows extends Lifecycle {
     super(database, 'log');
     this.columns = `id, tenant_id as "tenantId", name, state, stream, subject, created_at as "createdAt",
       coalesce(duplicate_window_secs, ${settings['nats.duplicate_window_secs']}) as "duplicateWindowSecs",
-      retention, held_by as "heldBy"`;
+      retention, held_by as "heldBy", schema_turn as "schemaTurn"`;
     this.select = `select ${this.columns} from logs`;
   }
 

@@ -9,7 +9,7 @@ export interface Item {
 export class NotAnArray extends Error {}
 
 const [quote, backslash, comma, openArray, closeArray, openObject, closeObject] = Buffer.from('"\\,[]{}');
-const isSpace = (byte: number | undefined) =>
+export const isSpace = (byte: number | undefined) =>
   byte === 0x20 || byte === 0x0a || byte === 0x0d || byte === 0x09;
 
 /** Cuts a JSON array in UTF-8 into its items without parsing them, so that numbers keep their digits. */

@@ -21,6 +21,22 @@ export const limits = {
   readBytesMax: 16 * MiB,
   dedupWindowSecsMax: 30 * 86_400,
 
+  schemaBytesMax: 64 * KiB,
+  schemaDepthMax: 64,
+  schemaVersionsPerTypeMax: 100,
+  schemaTypesPerLogMax: 256,
+  schemaBytesPerLogMax: 4 * MiB,
+  schemaBytesPerTenantMax: 64 * MiB,
+  /** A smaller schema counts as this much, which bounds their number. */
+  schemaBytesCountedMin: KiB,
+  /** For checking one event, or comparing two schemas. */
+  schemaCheckMs: 2_000,
+  /** For all that one request needs of these, with the wait for its turn. */
+  schemaWaitMs: 30_000,
+  schemaWaitingAppendsMax: 10_000,
+  schemaProcessesMax: 4,
+  schemaProcessHeapBytes: 192 * MiB,
+
   /** What NATS must accept as one message. */
   natsPayloadBytes: 16_000_000,
   frameBytesMax: 14 * MiB,

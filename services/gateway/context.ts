@@ -16,6 +16,8 @@ import type { Lifecycles } from './lifecycle/lifecycles.ts';
 import type { Notices } from './notices.ts';
 import type { RateLimiter } from './rate-limiter.ts';
 import type { Reading } from './reading/reading.ts';
+import type { Enforcer } from './schemas/enforcer.ts';
+import type { Registry } from './schemas/registry.ts';
 import type { Usage } from './usage.ts';
 
 /** The gateway's handles on what is stored. */
@@ -42,5 +44,7 @@ export interface GatewayContext extends Backend {
   transfers: Transfers;
   streams: Streams;
   reading: Reading;
+  registry: Registry;
+  enforcer: Enforcer;
   lifecycles: Lifecycles;
 }

@@ -42,7 +42,9 @@ export class Directory {
   ) {
     this.tenants = new CatalogCache((id) => catalog.tenants.find(id));
     this.keys = new CatalogCache((id) => catalog.keys.byId(id));
-    this.logs = new CatalogCache(async (key) => ifActive(await catalog.logs.find(...split(key))));
+    this.logs = new CatalogCache(async (key) =>
+      catalog.schemas.addedTo(ifActive(await catalog.logs.find(...split(key)))),
+    );
     this.views = new CatalogCache(async (key) => ifActive(await catalog.views.find(...split(key))));
     notices.on('changed', ({ cache, keys }) => keys.forEach((key) => this[cache].forget(key)));
   }

@@ -8,6 +8,7 @@ import { Scope } from '../common/service.ts';
 import type { Settings } from '../common/settings.ts';
 import { startTracer } from '../common/tracing.ts';
 import { Logs } from '../log/logs.ts';
+import { SchemaPool } from '../schemas/pool.ts';
 import { ViewClient } from '../views/client.ts';
 import { openViewStores } from '../views/stores.ts';
 import { Authenticator } from './auth/authenticator.ts';
@@ -33,10 +34,13 @@ import { keyRoutes } from './routes/keys.ts';
 import { logControlRoutes } from './routes/log-controls.ts';
 import { logRoutes } from './routes/logs.ts';
 import { queryRoutes } from './routes/queries.ts';
+import { schemaRoutes } from './routes/schemas.ts';
 import { tenantRoutes } from './routes/tenants.ts';
 import { tokenRoutes } from './routes/tokens.ts';
 import { viewControlRoutes } from './routes/view-controls.ts';
 import { viewRoutes } from './routes/views.ts';
+import { Enforcer } from './schemas/enforcer.ts';
+import { Registry } from './schemas/registry.ts';
 import { Usage } from './usage.ts';
 
 const routes = [
@@ -45,6 +49,7 @@ const routes = [
   appendRoutes,
   eventRoutes,
   consumerRoutes,
+  schemaRoutes,
   viewRoutes,
   queryRoutes,
   viewControlRoutes,
@@ -61,6 +66,7 @@ export function startGateway(settings: Settings, logger: Logger) {
     const tokens = scope.add(await Tokens.open(backend));
     const authenticator = new Authenticator(backend, tokens);
     const transfers = new Transfers(settings);
+    const schemaPool = scope.add(new SchemaPool());
     const context: GatewayContext = {
       ...backend,
       tracer: scope.add(await startTracer(settings, 'gateway')),
@@ -70,6 +76,8 @@ export function startGateway(settings: Settings, logger: Logger) {
       transfers,
       streams: scope.add(new Streams(backend, authenticator, transfers)),
       reading: new Reading(backend),
+      registry: new Registry(backend, schemaPool),
+      enforcer: new Enforcer(backend.logs, schemaPool),
       lifecycles: scope.add(new Lifecycles(backend)),
     };
     const app = createServer(context);

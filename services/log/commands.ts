@@ -21,6 +21,8 @@ export interface Append {
   fencingToken?: string | undefined;
   /** The tenant may store nothing more, though repeats are still answered. */
   overQuota?: boolean | undefined;
+  /** The events before this index may break a schema, so they pass only as repeats. */
+  repeatsBefore?: number | undefined;
   /** Set while the append is forwarded, and stored with its events. */
   ticket?: number | undefined;
 }

@@ -90,6 +90,11 @@ function decideAppend(plan: Plan, { seen, dedupRoom }: PlanContext, append: Appe
   const dedupFull = print !== undefined && (plan.keys?.size ?? 0) >= dedupRoom;
   const refusal = duplicate ? undefined : whyRefused(plan.head, append, dedupFull);
   if (refusal) return refusal;
+  if (append.repeatsBefore !== undefined) {
+    const index = stretches.find(({ sequence }) => sequence === undefined)?.offset ?? count;
+    if (index < append.repeatsBefore)
+      return new ViewfoldError('schema_violation', `Event ${index} is not a repeat.`, { index });
+  }
 
   const groups = new GroupCursor(append);
   const spans = stretches.map(({ offset, count, sequence }): Span => {

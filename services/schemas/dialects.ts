@@ -33,7 +33,10 @@ export function parseSchema(text: string): { document: unknown; dialect: Dialect
   if (validate(document) === true) return { document, dialect };
   const { instancePath, message, params } = validate.errors![0]!;
   const allowed = (params as { allowedValues?: string[] }).allowedValues;
-  throw badSchema(instancePath, `in ${dialect} it ${allowed ? `must be one of ${allowed.join(', ')}` : message}`);
+  throw badSchema(
+    instancePath,
+    `in ${dialect} it ${allowed ? `must be one of ${allowed.join(', ')}` : message}`,
+  );
 }
 
 function dialectOf(uri: unknown): Dialect {
@@ -46,9 +49,11 @@ function dialectOf(uri: unknown): Dialect {
 }
 
 function checkValues(value: unknown, depth: number): void {
-  if (value === Infinity || value === -Infinity) throw badSchema('', 'a number is too large for a 64-bit float');
+  if (value === Infinity || value === -Infinity)
+    throw badSchema('', 'a number is too large for a 64-bit float');
   if (typeof value !== 'object' || value === null) return;
-  if (depth === limits.schemaDepthMax) throw tooLarge('The schema', limits.schemaDepthMax, 'levels of nesting');
+  if (depth === limits.schemaDepthMax)
+    throw tooLarge('The schema', limits.schemaDepthMax, 'levels of nesting');
   // Ajv passes over a property of this name, so that its schema would not be enforced.
   if (Object.hasOwn(value, '__proto__')) throw badSchema('', 'the name "__proto__" is not supported');
   for (const inner of Object.values(value)) checkValues(inner, depth + 1);

@@ -44,7 +44,9 @@ function answer({ name, job }: Request): Reply {
   } catch (error) {
     // What else can throw is Ajv, or the engine over a pattern.
     const known = error instanceof ViewfoldError ? error : undefined;
-    return { error: (known ?? invalid(`The schema is not valid: ${messageOf(error).slice(0, 500)}.`)).toRecord() };
+    return {
+      error: (known ?? invalid(`The schema is not valid: ${messageOf(error).slice(0, 500)}.`)).toRecord(),
+    };
   }
 }
 

@@ -60,7 +60,10 @@ export class SchemaPool implements Service {
     return [...this.running].filter((id) => this.slow.has(id)).length < limits.schemaProcessesMax / 2;
   }
 
-  private async runOn(process: SchemaProcess, { tenantId, request, resolve, reject }: Waiting): Promise<void> {
+  private async runOn(
+    process: SchemaProcess,
+    { tenantId, request, resolve, reject }: Waiting,
+  ): Promise<void> {
     const startedAtMs = performance.now();
     this.running.add(tenantId);
     await process.run(request).then(resolve, reject);
@@ -80,7 +83,8 @@ export class SchemaPool implements Service {
       this.idle.unshift(process);
     } catch (error) {
       // Otherwise the next job to end takes up those that wait.
-      if (this.running.size === 0) this.refuseAll(unavailable('Schemas cannot be checked now. Try again.', error));
+      if (this.running.size === 0)
+        this.refuseAll(unavailable('Schemas cannot be checked now. Try again.', error));
       return;
     } finally {
       this.starting = false;

@@ -32,11 +32,15 @@ export class SchemaProcess {
       detached: true,
     });
     this.child.on('message', (reply: Reply) =>
-      'error' in reply ? this.pending?.reject(ViewfoldError.from(reply.error)) : this.pending?.resolve(reply.result),
+      'error' in reply
+        ? this.pending?.reject(ViewfoldError.from(reply.error))
+        : this.pending?.resolve(reply.result),
     );
     // V8 aborts when its heap is full.
     this.child.on('exit', (_code, signal) => this.end(new ProcessLost(signal === 'SIGABRT')));
-    this.child.on('error', (error) => this.end(unavailable('Schemas cannot be checked now. Try again.', error)));
+    this.child.on('error', (error) =>
+      this.end(unavailable('Schemas cannot be checked now. Try again.', error)),
+    );
     this.ready = this.reply();
   }
 

@@ -27,7 +27,8 @@ export function resolveReferences(document: unknown): Map<Raw, Raw | boolean> {
   }
 
   function visit(raw: unknown, pointer: string, outerBase: string): void {
-    if (Array.isArray(raw)) return raw.forEach((item, index) => visit(item, pointer + step(index), outerBase));
+    if (Array.isArray(raw))
+      return raw.forEach((item, index) => visit(item, pointer + step(index), outerBase));
     if (!isObject(raw)) return;
     places.add(raw);
     const [base, fragment] = typeof raw.$id === 'string' ? locate(raw.$id, outerBase, pointer) : [outerBase];

@@ -1,11 +1,12 @@
 import { isUtf8 } from 'node:buffer';
-import type { IncomingHttpHeaders } from 'node:http';
+import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import { invalid, tooLarge } from '../../common/errors.ts';
 import { isEventType } from '../../common/event-types.ts';
 import { limits } from '../../common/limits.ts';
 import type { Settings } from '../../common/settings.ts';
 import { metadataBytes, type Append, type Metadata } from '../../log/commands.ts';
 import type { EventHeaders } from '../../log/frame.ts';
+import { decodeHeaders } from '../cloudevents/binary.ts';
 
 /** What must hold for an append to be stored. */
 export function conditionsOf(headers: IncomingHttpHeaders, settings: Settings) {
@@ -30,14 +31,23 @@ export function conditionsOf(headers: IncomingHttpHeaders, settings: Settings) {
   } satisfies Partial<Append>;
 }
 
-/** The type and the headers that a request's events are stored with. */
-export function metadataOf(headers: IncomingHttpHeaders, settings: Settings): Metadata {
+/**
+ * The type and the headers that a request's events are stored with.
+ *
+ * @param single the request, if its body is one event, which its Content-Type then describes.
+ */
+export function metadataOf(
+  headers: IncomingHttpHeaders,
+  settings: Settings,
+  single?: IncomingMessage,
+): Metadata {
   let stored: [string, string][] | undefined;
   for (const name in headers) {
     if (name === 'traceparent' || name === 'tracestate' || name.startsWith('ce-')) {
       (stored ??= []).push([name, textOf(name, headers[name]) ?? '']);
     }
   }
+  if (stored && 'ce-specversion' in headers) stored = decodeHeaders(stored, single);
   return checkMetadata(
     { type: typeOf(textOf('Event-Type', headers['event-type']), stored), headers: stored },
     settings,

@@ -1,7 +1,7 @@
 import { Type, type Static } from 'typebox';
 import { Compile } from 'typebox/compile';
 import { invalid, messageOf, tooLarge } from '../../common/errors.ts';
-import { ArrayCutter, NotAnArray } from '../../common/json-array.ts';
+import { ArrayCutter, NotAnArray, type Item } from '../../common/json-array.ts';
 import { KiB, limits } from '../../common/limits.ts';
 import type { Settings } from '../../common/settings.ts';
 import { toUtf8 } from '../../common/text.ts';
@@ -31,9 +31,11 @@ export async function parseJsonBatch(
   settings: Settings,
 ): Promise<EventGroup[]> {
   const groups: (Metadata & { bodies: Buffer[] })[] = [];
-  await forEachItem(batch, (item, index) => {
-    if (!itemValidator.Check(item)) throw explain(itemValidator, item, 'field', `${index}`);
+  await forEachItem(batch, ({ bytes, marks }, index) => {
     const what = `Event ${index} of the batch`;
+    if (marks > marksMax) throw tooLarge(what, marksMax, 'JSON values');
+    const item: unknown = JSON.parse(bytes.toString());
+    if (!itemValidator.Check(item)) throw explain(itemValidator, item, 'field', `${index}`);
     const own = Object.entries(item.headers ?? {});
     if (![item.body, item.type, ...own.flat()].every((text) => text?.isWellFormed() ?? true)) {
       throw invalid(`${what} holds half of a surrogate pair. Send a body that is not text as body_base64.`);
@@ -53,8 +55,8 @@ export async function parseJsonBatch(
   return groups;
 }
 
-/** Parses a JSON array an item at a time, and lets other requests run in between. */
-async function forEachItem(body: Buffer, visit: (item: unknown, index: number) => void): Promise<void> {
+/** Goes through a JSON array an item at a time, and lets other requests run in between. */
+export async function forEachItem(body: Buffer, visit: (item: Item, index: number) => void): Promise<void> {
   const bytes = toUtf8(body);
   if (!bytes) throw notUtf8();
   const [cutter, pace] = [new ArrayCutter(), new Pace()];
@@ -63,8 +65,7 @@ async function forEachItem(body: Buffer, visit: (item: unknown, index: number) =
     for (let at = 0; at < bytes.length; at += sliceBytes) {
       for (const item of cutter.push(bytes.subarray(at, at + sliceBytes))) {
         if (index === limits.batchEventsMax) throw tooLarge('The batch', limits.batchEventsMax, 'events');
-        if (item.marks > marksMax) throw tooLarge(`Event ${index} of the batch`, marksMax, 'JSON values');
-        visit(JSON.parse(item.bytes.toString()), index);
+        visit(item, index);
         index++;
         if (pace.due) await pace.rest();
       }
@@ -82,9 +83,13 @@ async function forEachItem(body: Buffer, visit: (item: unknown, index: number) =
 function bodyOf({ body, body_base64: base64 }: Static<typeof itemSchema>, what: string): Buffer {
   if (body !== undefined && base64 === undefined) return Buffer.from(body);
   if (base64 === undefined || body !== undefined) throw invalid(`${what} needs either body or body_base64.`);
+  return decodeBase64(base64, `${what} has a body_base64`);
+}
+
+export function decodeBase64(base64: string, whose: string): Buffer {
   const bytes = Buffer.from(base64, 'base64');
   const digits = base64.length - (base64.endsWith('==') ? 2 : base64.endsWith('=') ? 1 : 0);
   // Node skips what is not base64, which would store other bytes than were meant.
   if (/^[\w+/-]*={0,2}$/.test(base64) && digits === Math.ceil((bytes.length * 4) / 3)) return bytes;
-  throw invalid(`${what} has a body_base64 that is not base64.`);
+  throw invalid(`${whose} that is not base64.`);
 }

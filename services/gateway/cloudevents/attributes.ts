@@ -34,7 +34,9 @@ export function checkAttributes(attributes: Attributes, what: string): void {
   for (const [name, value] of attributes) {
     const quoted = JSON.stringify(name.slice(0, 100));
     if (!isAttributeName(name))
-      throw invalid(`${what} has the attribute ${quoted}, but names take only a-z and 0-9, and are not "data".`);
+      throw invalid(
+        `${what} has the attribute ${quoted}, but names take only a-z and 0-9, and are not "data".`,
+      );
     const expected = expectationOf(name, value);
     if (expected) throw invalid(`${what} has an attribute ${quoted} that must be ${expected}.`);
   }

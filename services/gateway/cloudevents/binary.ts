@@ -9,8 +9,18 @@ export function contentTypeOf({ rawHeaders }: IncomingMessage): string | undefin
   return (at >= 0 && rawHeaders[at + 1]) || undefined;
 }
 
+/** The headers to store for a request that has `ce-specversion`. */
+export function decodeHeaders(headers: [string, string][], single: IncomingMessage | undefined) {
+  const decoded = new Map(
+    headers.map(([name, value]) => [name, name.startsWith('ce-') ? decodeValue(name, value) : value]),
+  );
+  const contentType = single && contentTypeOf(single);
+  if (contentType && !decoded.has('ce-datacontenttype')) decoded.set('ce-datacontenttype', contentType);
+  return [...decoded];
+}
+
 /** Unquotes, and then percent-decodes once. A "%" that starts no escape stays, since some senders escape nothing. */
-export function decodeValue(name: string, value: string): string {
+function decodeValue(name: string, value: string): string {
   const quoted = /^"((?:[^"\\]|\\.)*)"$/.exec(value)?.[1];
   try {
     return (quoted?.replace(/\\(.)/g, '$1') ?? value).replace(/(%[0-9a-f]{2})+/gi, decodeURIComponent);

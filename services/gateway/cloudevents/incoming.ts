@@ -17,8 +17,15 @@ const membersMax = 1_000;
 const [openArray, closeArray] = [Buffer.from('['), Buffer.from(']')];
 const [quote, backslash, openObject, closeObject] = Buffer.from('"\\{}');
 
+const isNull = (json: Buffer) => json.length === 4 && json.toString() === 'null';
+
 /** One event in the structured or the binary mode. `shared` is what the request's headers say. */
-export function parseCloudEvent(request: IncomingMessage, body: Buffer, shared: Metadata, settings: Settings) {
+export function parseCloudEvent(
+  request: IncomingMessage,
+  body: Buffer,
+  shared: Metadata,
+  settings: Settings,
+) {
   const contentType = contentTypeOf(request)?.toLowerCase() ?? '';
   if (contentType.startsWith('application/cloudevents-batch'))
     throw invalid('Send a batch of CloudEvents to append_batch?format=cloudevents.');
@@ -55,7 +62,7 @@ function parseStructured(json: Buffer, what: string, shared: Metadata, settings:
 
   let body: Buffer = noBytes;
   if (base64 !== null) {
-    if (data && data.toString('latin1', 0, 5) !== 'null') throw invalid(`${what} has both data and data_base64.`);
+    if (data && !isNull(data)) throw invalid(`${what} has both data and data_base64.`);
     body = decodeBase64(typeof base64 === 'string' ? base64 : '?', `${what} has a data_base64`);
   } else if (data) {
     // The JSON format implies this type, and the other modes would not.
@@ -73,7 +80,8 @@ function parseStructured(json: Buffer, what: string, shared: Metadata, settings:
 
 /** JSON stays the text that it is, so that numbers keep their digits. Other text loses its quotes. */
 function bodyOf(data: Buffer, isJson: boolean, what: string): Buffer {
-  if (!isJson && data[0] === quote) return Buffer.from(scalarOf(data, what, 'data') as string);
+  if (!isJson && (data[0] === quote || isNull(data)))
+    return Buffer.from((scalarOf(data, what, 'data') as string | null) ?? '');
   // First, since parsing cannot be interrupted.
   if (data.length > limits.eventBytesMax) throw tooLarge(what, limits.eventBytesMax);
   parse(data, what);
@@ -100,7 +108,9 @@ function parse(json: Buffer, what: string): unknown {
 /** The members of a JSON object, each value as its own text, which is not checked. */
 function membersOf(json: Buffer, what: string): Map<string, Buffer> {
   const notAnObject = () =>
-    invalid(`${what} must be one JSON object.${json[0] === openArray[0] ? ' A batch is one array of them, for append_batch.' : ''}`);
+    invalid(
+      `${what} must be one JSON object.${json[0] === openArray[0] ? ' A batch is one array of them, for append_batch.' : ''}`,
+    );
   if (json[0] !== openObject || json.at(-1) !== closeObject) throw notAnObject();
   const members = new Map<string, Buffer>();
   // Between brackets, the members are cut like the items of an array.

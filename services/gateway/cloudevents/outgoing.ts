@@ -3,9 +3,6 @@ import { isUtf8 } from 'node:buffer';
 import type { StoredEvent } from '../../log/frame.ts';
 import { attributesIn, expectationOf, isAttributeName, isJsonType, type Attributes } from './attributes.ts';
 
-export const structuredType = 'application/cloudevents+json; charset=utf-8';
-export const batchType = 'application/cloudevents-batch+json; charset=utf-8';
-
 const textTypes = /^(text\/|[^/]+\/([^;]*\+)?(xml|yaml|x-www-form-urlencoded) *(;|$))/i;
 const otherCharset = /;\s*charset=(?!"?(utf-8|us-ascii))/i;
 

@@ -58,9 +58,10 @@ function withRouteRules(schema: FastifySchema | undefined, { config = {} }: Rout
     description: `${schema?.description ?? ''} ${needs}`.trim(),
     security: access === 'public' ? [] : [{ bearer: [] }],
     response: { ...(schema?.response as object), default: error },
-    ...(body?.as === 'bytes' && {
-      consumes: ['application/octet-stream'],
-      body: binary(`${body.what}: up to ${body.bytesMax} bytes, whatever the Content-Type.`),
-    }),
+    ...(body?.as === 'bytes' &&
+      !schema?.body && {
+        consumes: ['application/octet-stream'],
+        body: binary(`${body.what}: up to ${body.bytesMax} bytes, whatever the Content-Type.`),
+      }),
   };
 }

@@ -25,11 +25,29 @@ export function encodeEvent({ sequence, timestamp, type, headers, body }: Stored
   });
 }
 
+/** The text around and of a page's events. `end` gets the page as far as it was encoded. */
+export interface Layout {
+  start: string;
+  event: (event: StoredEvent) => string;
+  end: (page: Page) => string;
+}
+
+const ownLayout: Layout = {
+  start: '{"events":[',
+  event: encodeEvent,
+  end: ({ nextSequence, lastSequence, closed }) =>
+    `],"next_sequence":${nextSequence},"last_sequence":${lastSequence}${closed ? ',"closed":true' : ''}}`,
+};
+
 /** Lets other requests run in between. `hold` is told of the memory as it is taken, and may throw. */
-export async function encodePage(page: Page, hold: (bytes: number) => void): Promise<Buffer> {
+export async function encodePage(
+  page: Page,
+  hold: (bytes: number) => void,
+  layout = ownLayout,
+): Promise<Buffer> {
   const parts: Buffer[] = [];
   const pace = new Pace();
-  let [text, bytes, nextSequence] = ['{"events":[', 0, page.nextSequence];
+  let [text, bytes, nextSequence] = [layout.start, 0, page.nextSequence];
   const flush = () => {
     parts.push(Buffer.from(text));
     text = '';
@@ -41,12 +59,12 @@ export async function encodePage(page: Page, hold: (bytes: number) => void): Pro
       nextSequence = event.sequence;
       break;
     }
-    text += (index > 0 ? ',' : '') + encodeEvent(event);
+    text += (index > 0 ? ',' : '') + layout.event(event);
     if (!pace.due) continue;
     flush();
     await pace.rest();
   }
-  text += `],"next_sequence":${nextSequence},"last_sequence":${page.lastSequence}${page.closed ? ',"closed":true' : ''}}`;
+  text += layout.end({ ...page, nextSequence });
   flush();
   return parts.length === 1 ? parts[0]! : Buffer.concat(parts);
 }

@@ -69,7 +69,7 @@ export class Reading {
   }
 
   /** Server-sent events follow the log. NDJSON ends where the log stood when it began. */
-  async stream(stream: Stream, log: Log, range: Range): Promise<void> {
+  async stream(stream: Stream, log: Log, range: Range, encode = encodeEvent): Promise<void> {
     const live = stream.type === eventStream;
     const until = live
       ? range.until
@@ -88,11 +88,11 @@ export class Reading {
       const over = events.findIndex((event) => (left.bytes -= event.body.length + metadataBytes(event)) < 0);
       if (over >= 0) events.length = left.events === range.limit ? Math.max(1, over) : over;
       left.events -= events.length;
-      if (!live) return stream.admit(await encodeEach(events, (event) => `${encodeEvent(event)}\n`));
+      if (!live) return stream.admit(await encodeEach(events, (event) => `${encode(event)}\n`));
       told = events.at(-1)?.sequence ?? told ?? nextSequence - 1;
       if (events.length > 0)
         return stream.admit(
-          await encodeEach(events, (event) => serverSentEvent(event.sequence, encodeEvent(event))),
+          await encodeEach(events, (event) => serverSentEvent(event.sequence, encode(event))),
         );
       if (nextSequence - told > unseenMax) return stream.admit(`id: ${(told = nextSequence - 1)}\n\n`);
       return stream.started ? undefined : stream.admit(':\n\n');

@@ -9,6 +9,7 @@ import { frameBytesOf, type Append, type EventGroup, type Receipt } from '../../
 import { delimiterIn, splitBatch } from '../appending/delimited-batch.ts';
 import { conditionsOf, metadataOf } from '../appending/headers.ts';
 import { parseJsonBatch } from '../appending/json-batch.ts';
+import { parseCloudBatch, parseCloudEvent } from '../cloudevents/incoming.ts';
 import type { GatewayContext } from '../context.ts';
 import { bytesBody, bytesOf } from '../http/bodies.ts';
 import { exactly, logParams, succeeded, text, whole } from '../http/schemas.ts';
@@ -31,6 +32,9 @@ const appendSchema = {
   summary: 'Append an event',
   description:
     'The answer comes once the event is on disk. `traceparent` and `ce-*` headers are stored with it.',
+  querystring: exactly({
+    format: Type.Optional(Type.Enum(['cloudevents'], { description: 'A CloudEvent, structured or binary.' })),
+  }),
   response: { 200: succeeded({ sequence: Type.Integer(), duplicate }) },
 };
 
@@ -41,13 +45,15 @@ const batchSchema = {
   querystring: exactly({
     delimiter: Type.Optional(text('Defaults to a newline, which `\\n` means too. Empty pieces are dropped.')),
     format: Type.Optional(
-      Type.Enum(['json'], { description: 'The body is `[{body | body_base64, type?, headers?}]`.' }),
+      Type.Enum(['json', 'cloudevents'], {
+        description: 'The body is `[{body | body_base64, type?, headers?}]`, or an array of CloudEvents.',
+      }),
     ),
   }),
   response: { 200: succeeded({ sequences: Type.Array(Type.Integer()), duplicate }) },
 };
 
-export function appendRoutes(app: App, { directory, logs, settings, usage }: GatewayContext): void {
+export function appendRoutes(app: App, { directory, enforcer, logs, settings, usage }: GatewayContext): void {
   async function append(
     request: FastifyRequest,
     log: string,
@@ -70,7 +76,9 @@ export function appendRoutes(app: App, { directory, logs, settings, usage }: Gat
     if (bytes > 0) command.overQuota = await usage.isFull(caller.tenant, bytes);
     let receipt: Receipt | undefined;
     try {
-      receipt = await directory.withLog(caller, log, (found) => logs.append(found, command));
+      receipt = await directory.withLog(caller, log, (found) =>
+        (found.schemas ? enforcer : logs).append(found, command),
+      );
     } finally {
       if (bytes > 0 && !command.overQuota && receipt?.duplicate !== false) usage.refund(caller.tenant, bytes);
     }
@@ -78,15 +86,22 @@ export function appendRoutes(app: App, { directory, logs, settings, usage }: Gat
     return receipt;
   }
 
+  // However many large batches a tenant sends, others get a turn of the event loop between any two.
+  const parsing = new Turns('large batches', { running: 1, waiting: 1_024 });
+  const inTurn = <T>(request: FastifyRequest, parse: () => T | Promise<T>) =>
+    bytesOf(request).length < smallBatchBytes
+      ? parse()
+      : parsing.run(request.caller.tenant.id, () => setImmediate().then(parse));
+
   const appendConfig = { access: 'member', body: bytesBody('The event', limits.eventBytesMax) } as const;
   app.post('/logs/:log/append', { config: appendConfig, schema: appendSchema }, async (request) => {
-    const { type, headers } = metadataOf(request.raw.headers, settings);
-    const receipt = await append(
-      request,
-      request.params.log,
-      [{ type, headers, bodies: [bytesOf(request)] }],
-      false,
-    );
+    const { type, headers } = metadataOf(request.raw.headers, settings, request.raw);
+    const group = request.query.format
+      ? await inTurn(request, () =>
+          parseCloudEvent(request.raw, bytesOf(request), { type, headers }, settings),
+        )
+      : { type, headers, bodies: [bytesOf(request)] };
+    const receipt = await append(request, request.params.log, [group], false);
     return {
       success: true as const,
       sequence: receipt.spans[0]![0],
@@ -94,8 +109,6 @@ export function appendRoutes(app: App, { directory, logs, settings, usage }: Gat
     };
   });
 
-  // However many large batches a tenant sends, others get a turn of the event loop between any two.
-  const parsing = new Turns('large batches', { running: 1, waiting: 1_024 });
   const batchConfig = { access: 'member', body: bytesBody('The batch', limits.batchBytesMax) } as const;
   app.post('/logs/:log/append_batch', { config: batchConfig, schema: batchSchema }, async (request) => {
     const { format, delimiter } = request.query;
@@ -104,11 +117,9 @@ export function appendRoutes(app: App, { directory, logs, settings, usage }: Gat
     const body = bytesOf(request);
     const parse = async () =>
       format
-        ? parseJsonBatch(body, metadata, settings)
+        ? (format === 'json' ? parseJsonBatch : parseCloudBatch)(body, metadata, settings)
         : [{ ...metadata, bodies: splitBatch(body, delimiterIn(request.url)) }];
-    const groups = await (body.length < smallBatchBytes
-      ? parse()
-      : parsing.run(request.caller.tenant.id, () => setImmediate().then(parse)));
+    const groups = await inTurn(request, parse);
     if (!groups[0]?.bodies.length) throw invalid('The batch holds no events.');
     const receipt = await append(request, request.params.log, groups, true);
     const sequences: number[] = [];

@@ -3,6 +3,7 @@ import { invalid, ViewfoldError } from '../../common/errors.ts';
 import { parseFilters } from '../../common/event-types.ts';
 import { limits } from '../../common/limits.ts';
 import type { Page } from '../../log/reader.ts';
+import { batchLayout, cloudEncoder, cloudEventResponse } from '../cloudevents/responses.ts';
 import type { GatewayContext } from '../context.ts';
 import { bytesResponse } from '../http/openapi.ts';
 import { lastEventIdOf, timeOf } from '../http/parameters.ts';
@@ -15,6 +16,7 @@ import { eventsByDefault, page, waitMs } from '../reading/schemas.ts';
 const tags = ['Events'];
 const config = { access: 'reader' } as const;
 const streamTypes = [eventStream, 'application/x-ndjson'];
+const format = Type.Optional(Type.Enum(['cloudevents'], { description: 'Give each event as a CloudEvent.' }));
 
 const pageSchema = {
   tags,
@@ -35,6 +37,7 @@ const pageSchema = {
       whole(`For a page, ${limits.readBytesMax} at most. The first event comes even if it is larger.`, 1),
     ),
     wait_ms: waitMs,
+    format,
   }),
   response: { 200: page },
 };
@@ -43,6 +46,12 @@ const oneSchema = {
   tags,
   summary: "Read one event's body",
   params: Type.Object({ ...logParams.properties, sequence: Type.String({ pattern: '^\\d+$' }) }),
+  querystring: exactly({
+    format,
+    mode: Type.Optional(
+      Type.Enum(['structured', 'binary'], { description: 'For a CloudEvent. Defaults to structured.' }),
+    ),
+  }),
   response: bytesResponse('The body, byte for byte.'),
 };
 
@@ -73,7 +82,8 @@ export function eventRoutes(
           const log = await directory.lookUp(caller, () =>
             directory.withLog(caller, params.log, (found) => logs.tip(found).then(() => found)),
           );
-          await reading.stream(stream, log, { ...range, from: await reading.sequenceOf(log, start) });
+          const first = await reading.sequenceOf(log, start);
+          await reading.stream(stream, log, { ...range, from: first }, query.format && cloudEncoder(log));
         });
         return undefined;
       }
@@ -84,15 +94,16 @@ export function eventRoutes(
           `A page's limit is ${limits.readEventsMax} at most, and its max_bytes ${limits.readBytesMax}. For more, accept application/x-ndjson.`,
         );
       }
-      const encode = (found: Page) => encodePage(found, (bytes) => transfers.hold(request, bytes));
       const body = await directory.withLog(caller, params.log, async (log) => {
+        const layout = query.format && batchLayout(log, reply);
+        const encode = (found: Page) => encodePage(found, (bytes) => transfers.hold(request, bytes), layout);
         const range = { ...size, until, types, from: await reading.sequenceOf(log, start) };
         if (!ms) return reading.page(log, range, encode);
         return streams.longPoll(request, reply, (signal) =>
           reading.awaitPage(log, range, { ms, signal }, encode),
         );
       });
-      reply.type(jsonType);
+      if (!query.format) reply.type(jsonType);
       return body;
     },
   );
@@ -100,15 +111,18 @@ export function eventRoutes(
   app.get('/logs/:log/events/:sequence', { config, schema: oneSchema }, async (request, reply) => {
     const { log, sequence } = request.params;
     if (!/^\d+$/.test(sequence)) throw invalid('The sequence must be a whole number.');
+    const { format, mode } = request.query;
+    if (mode && !format) throw invalid('mode is for format=cloudevents.');
     const range = { from: +sequence, until: +sequence, limit: 1, maxBytes: 1 };
-    const page = await directory.withLog(request.caller, log, (found) =>
-      reading.page(found, range, (read) => read),
+    const { page, logId } = await directory.withLog(request.caller, log, (found) =>
+      reading.page(found, range, (read) => ({ page: read, logId: found.id })),
     );
     const [found] = page.events;
     if (!found) {
       const message = `There is no such event. Sequences start at 1, and the log is at ${page.lastSequence}.`;
       throw new ViewfoldError('not_found', message, { last_sequence: page.lastSequence });
     }
+    if (format) return transfers.send(request, cloudEventResponse(logId, found, mode, reply));
     reply.type('application/octet-stream');
     // A copy, since the body would keep its whole frame in memory for as long as the client takes.
     return transfers.send(request, Buffer.from(found.body));

@@ -106,14 +106,18 @@ export function schemaRoutes(app: App, { directory, registry, transfers }: Gatew
     return shared.success;
   });
 
-  app.get('/logs/:log/asyncapi.json', { config: reader, schema: schemas.asyncApi }, async (request, reply) => {
-    const log = await directory.currentLog(request.caller, request.params.log);
-    // A client may send any Host, and braces would be read as a variable.
-    const host = /^[\w.:[\]-]+$/.test(request.host) ? request.host : 'localhost';
-    const json = await registry.describe(log, { host, protocol: request.protocol });
-    reply.type(jsonType);
-    return transfers.send(request, Buffer.from(json));
-  });
+  app.get(
+    '/logs/:log/asyncapi.json',
+    { config: reader, schema: schemas.asyncApi },
+    async (request, reply) => {
+      const log = await directory.currentLog(request.caller, request.params.log);
+      // A client may send any Host, and braces would be read as a variable.
+      const host = /^[\w.:[\]-]+$/.test(request.host) ? request.host : 'localhost';
+      const json = await registry.describe(log, { host, protocol: request.protocol });
+      reply.type(jsonType);
+      return transfers.send(request, Buffer.from(json));
+    },
+  );
 }
 
 /** Each schema goes out as the text that came in, so that its numbers keep their digits. */

@@ -146,7 +146,9 @@ class Prover implements Proof {
     if (covering >= 0 && keyword === 'anyOf') return undefined;
     const rival = branches.find((branch, index) => index !== covering && !this.excludes(source, branch));
     if (covering >= 0)
-      return rival === undefined ? undefined : gap(`${nameOf[source.kind]} that fits two branches of "oneOf"`);
+      return rival === undefined
+        ? undefined
+        : gap(`${nameOf[source.kind]} that fits two branches of "oneOf"`);
     // The branch that overlaps with the case is the one that was meant for it, and says most.
     const closest = rival === undefined ? undefined : this.covers(source, rival);
     return closest ?? gap(`${nameOf[source.kind]} that fits no branch of "${keyword}"`);
