@@ -14,7 +14,7 @@ import { compilerOf, faultOf, type Fault } from './validator.ts';
 const turnMs = 20;
 
 /** Sized by the schemas' texts. The code is some tens of times as large. */
-const validators = new LRUCache<string, ValidateFunction>({ maxSize: limits.schemaProcessHeapBytes / 100 });
+const validators = new LRUCache<string, ValidateFunction>({ maxSize: limits.schemaProcessHeapBytes / 96 });
 
 export function compile(document: string): ValidateFunction {
   const { root, targets } = normalize(document);

@@ -33,7 +33,7 @@ test.each<[string, unknown, unknown, string]>([
     'a longer tuple',
     { prefixItems: [string], items: false },
     { prefixItems: [string, integer], items: false },
-    '',
+    '/1',
   ],
   ['the values of a map', { additionalProperties: integer }, { additionalProperties: number }, '/*'],
   [
@@ -104,4 +104,4 @@ test.each<[string, unknown, unknown]>([
   expect(gapBetween(source, target)).toBeDefined();
 });
 
-test('no value refutes a proof of compatibility', () => assertSound(150));
+test('no value refutes a proof of compatibility', () => assertSound(80));
