@@ -28,6 +28,8 @@ function respell(node: Node): object {
     const required = own(dependentRequired, name);
     dependencies[name] = required ? { allOf: [{ required }, schema] } : schema;
   }
+  // A parser would take it for a reference.
+  delete dependencies.$ref;
   return {
     ...kept,
     ...(prefixItems ? { items: prefixItems, additionalItems: items } : { items }),

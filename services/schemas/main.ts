@@ -6,7 +6,7 @@ import { check, compile } from './checking.ts';
 import { findGap } from './compatibility/prover.ts';
 import { toDraft7 } from './draft7.ts';
 import type { Jobs, Reply, Request } from './jobs.ts';
-import { normalize } from './normalize.ts';
+import { normalize, readSchema } from './normalize.ts';
 
 /** Undefined if `work` runs out of time or stack. */
 function bounded<T>(ms: number, work: () => T): T | undefined {
@@ -35,7 +35,7 @@ const jobs: Jobs = {
     return found === undefined ? 'too complex' : found;
   },
 
-  describe: ({ document, address }) => JSON.stringify(toDraft7(normalize(document), address)),
+  describe: ({ document, address }) => JSON.stringify(toDraft7(readSchema(document), address)),
 };
 
 function answer({ name, job }: Request): Reply {

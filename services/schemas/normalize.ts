@@ -2,6 +2,7 @@ import { badSchema, parseSchema, type Dialect } from './dialects.ts';
 import * as nodes from './nodes.ts';
 import type { Node, Normalized, Schema } from './nodes.ts';
 import { resolveReferences, type Raw } from './references.ts';
+import { eliminateUnevaluated } from './unevaluated.ts';
 
 const kept = new Set([...nodes.applicators, ...nodes.namedApplicators, ...nodes.assertions]);
 
@@ -16,6 +17,13 @@ const newerThanDraft7 = nodes.words(`prefixItems unevaluatedItems unevaluatedPro
  * @param prefix starts the names of its targets, to keep them apart from those of another schema.
  */
 export function normalize(text: string, prefix = 'part'): Normalized {
+  const schema = readSchema(text, prefix);
+  eliminateUnevaluated(schema, `${prefix}Shared`);
+  return schema;
+}
+
+/** Keeps the `unevaluated` keywords, and so is no larger than the text. */
+export function readSchema(text: string, prefix = 'part'): Normalized {
   const { document, dialect } = parseSchema(text);
   const references = resolveReferences(document);
   const names = new Map<unknown, string>();
@@ -29,7 +37,7 @@ export function normalize(text: string, prefix = 'part'): Normalized {
   const nodeOf = (raw: Raw): Node => {
     const node: Node = nodes.mapSubschemas(modernize(raw, dialect), convert);
     if (references.has(raw)) node.$ref = names.get(references.get(raw));
-    return simplify(node);
+    return node;
   };
 
   const targets = new Map<string, Node>();
@@ -66,20 +74,6 @@ function modernize(raw: Raw, dialect: Dialect): Node {
       throw badSchema('', `the dependencies of ${JSON.stringify(name)} are given twice`);
     if (Array.isArray(needs)) node.dependentRequired = { ...node.dependentRequired, [name]: needs };
     else node.dependentSchemas = { ...node.dependentSchemas, [name]: needs };
-  }
-  return node;
-}
-
-/** With nothing to look into, an `unevaluated` keyword is its plain sibling, of which more can be proven. */
-function simplify(node: Node): Node {
-  if (node.$ref !== undefined || nodes.inPlace(node).length > 0) return node;
-  if (node.unevaluatedProperties !== undefined) {
-    node.additionalProperties ??= node.unevaluatedProperties;
-    delete node.unevaluatedProperties;
-  }
-  if (node.unevaluatedItems !== undefined && node.contains === undefined) {
-    node.items ??= node.unevaluatedItems;
-    delete node.unevaluatedItems;
   }
   return node;
 }

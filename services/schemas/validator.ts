@@ -1,6 +1,6 @@
 import { Ajv2020, type ErrorObject, type ValidateFunction } from 'ajv/dist/2020.js';
 import { fullFormats } from 'ajv-formats/dist/formats.js';
-import { canonical, step, words, type Node, type Schema } from './nodes.ts';
+import { canonical, mapSubschemas, step, words, type Node, type Schema } from './nodes.ts';
 
 /** OpenAPI's hints, which JSON Schema does not define. */
 const hints = words('int32 int64 float double password binary');
@@ -46,6 +46,8 @@ export function compilerOf(targets: Map<string, Node>): (schema: Schema) => Vali
     formats,
     code: { optimize: false, regExp: Object.assign((pattern: string) => regExpOf(pattern), { code: '' }) },
   });
+  // No `unevaluated` keyword gets here, and the code that keeps track for them can throw.
+  ajv.opts.unevaluated = false;
   ajv.removeKeyword('multipleOf').addKeyword({
     keyword: 'multipleOf',
     type: 'number',
@@ -62,8 +64,24 @@ export function compilerOf(targets: Map<string, Node>): (schema: Schema) => Vali
     validate: (unique: boolean, items: unknown[]) =>
       !unique || new Set(items.map(canonical)).size === items.length,
   });
-  for (const [name, node] of targets) ajv.addSchema(node, name);
-  return (schema) => ajv.compile(schema);
+  const rewritten = new WeakMap<Node, Node>();
+  const forAjv = (schema: Schema): Schema => {
+    if (typeof schema === 'boolean') return schema;
+    if (!rewritten.has(schema)) rewritten.set(schema, avoidingFlaws(mapSubschemas(schema, forAjv)));
+    return rewritten.get(schema)!;
+  };
+  for (const [name, node] of targets) ajv.addSchema(forAjv(node), name);
+  return (schema) => ajv.compile(forAjv(schema));
+}
+
+/** Says the same in a way that Ajv 8.20 gets right. */
+function avoidingFlaws(node: Node): Node {
+  // For an empty array, `contains` keeps its verdict on the array before.
+  if (node.contains !== undefined && node.minContains !== 0) node.minItems = Math.max(node.minItems ?? 0, 1);
+  // For an array that is shorter than `prefixItems`, the keywords after it are passed over.
+  const { prefixItems, items, ...rest } = node;
+  if (!prefixItems) return node;
+  return { ...rest, allOf: [...(rest.allOf ?? []), { prefixItems, items }] };
 }
 
 export interface Fault {
@@ -91,10 +109,10 @@ function mostTelling(errors: ErrorObject[]): ErrorObject {
 }
 
 function explain({ keyword, instancePath: path, params, message = 'is not valid' }: ErrorObject): Fault {
-  const { missingProperty, additionalProperty, unevaluatedProperty, propertyName } = params as Partial<
+  const { missingProperty, additionalProperty, propertyName } = params as Partial<
     Record<string, string>
   >;
-  const unwanted = additionalProperty ?? unevaluatedProperty ?? propertyName;
+  const unwanted = additionalProperty ?? propertyName;
   if (missingProperty !== undefined) return { path: path + step(missingProperty), message: 'is missing' };
   if (unwanted !== undefined) return { path: path + step(unwanted), message: 'is not allowed' };
   if (keyword === 'false schema') return { path, message: 'is not allowed' };

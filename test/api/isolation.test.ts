@@ -51,7 +51,15 @@ beforeAll(async () => {
 
 function call(client: Client, route: (typeof routes)[number], names: Record<string, string> = {}) {
   const id = route.path.startsWith('/admin') ? victim.id : keyId;
-  const values = { log: log.name, view: 'secret-view', name: 'secret-consumer', type: 'secret-type', sequence: '1', id, ...names };
+  const values = {
+    log: log.name,
+    view: 'secret-view',
+    name: 'secret-consumer',
+    type: 'secret-type',
+    sequence: '1',
+    id,
+    ...names,
+  };
   const path = route.path.replace(
     /\{(\w+)\}/g,
     (_, name) => values[name] ?? expect.fail(`no value for {${name}}`),

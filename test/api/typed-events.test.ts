@@ -88,7 +88,9 @@ describe('schemas', () => {
     expect(await outcome(add(log, wider, 'BACKWARD_TRANSITIVE'))).toMatchObject({
       status: 409,
       code: 'schema_incompatible',
-      error: expect.stringContaining('at /cents, version 1 may allow any value, which the new schema may refuse'),
+      error: expect.stringContaining(
+        'at /cents, version 1 may allow any value, which the new schema may refuse',
+      ),
       version: 1,
       direction: 'backward',
       path: '/cents',
@@ -170,12 +172,19 @@ describe('CloudEvents', () => {
     const log = await newLog(tenant);
     const json = '{"n":\n12345678901234567890.10,"s":"}\\":"}';
     const start = JSON.stringify(envelope).slice(0, -1);
-    const datas = [`"data" : ${json}`, '"datacontenttype":"text/xml","data":"<é/>"', '"data_base64":"/wA="', '"n":1'];
+    const datas = [
+      `"data" : ${json}`,
+      '"datacontenttype":"text/xml","data":"<é/>"',
+      '"data_base64":"/wA="',
+      '"n":1',
+    ];
     await ok(log.batch(`[${datas.map((data) => `${start},${data}}`)}]`, {}, asCloudEvents));
 
     const stored = (await log.events()).map(({ body, body_base64 }) => body ?? body_base64);
     expect(stored).toEqual([json, '<é/>', '/wA=', '']);
-    const { text } = await tenant.get(`${log.path}/events${asCloudEvents}`, { accept: 'application/x-ndjson' });
+    const { text } = await tenant.get(`${log.path}/events${asCloudEvents}`, {
+      accept: 'application/x-ndjson',
+    });
     const [first, ...others] = text.trim().split('\n');
     expect(first).toContain(`"data":${json.replace('\n', ' ')}`);
     expect(others.map((line) => JSON.parse(line))).toEqual([
@@ -190,7 +199,11 @@ describe('CloudEvents', () => {
     const headers = { 'ce-specversion': '1.0', 'ce-subject': 'Euro%20%e2%82%ac%2520', 'ce-a': '"\\"5%\\""' };
     await ok(log.append('a', { ...headers, 'content-type': 'text/csv' }));
 
-    expect(await ok(read(log, `/1${asCloudEvents}`))).toMatchObject({ subject: 'Euro €%20', a: '"5%"', data: 'a' });
+    expect(await ok(read(log, `/1${asCloudEvents}`))).toMatchObject({
+      subject: 'Euro €%20',
+      a: '"5%"',
+      data: 'a',
+    });
     expect((await read(log, `/1${asCloudEvents}&mode=binary`)).headers).toMatchObject({
       'ce-subject': 'Euro%20%E2%82%AC%2520',
       'ce-a': '%225%25%22',
@@ -202,14 +215,22 @@ describe('CloudEvents', () => {
   test('other events read as valid CloudEvents, whatever their headers', async () => {
     const log = await newLog(tenant);
     await ok(log.append('{"a":1}', paid));
-    await ok(log.append('text', { 'ce-time': 'soon', 'ce-no_name': '1', 'ce-data': '1', 'ce-source': 'a b' }));
+    await ok(
+      log.append('text', { 'ce-time': 'soon', 'ce-no_name': '1', 'ce-data': '1', 'ce-source': 'a b' }),
+    );
     await ok(log.append(Buffer.from([0xff])));
 
     const batch = await read(log, asCloudEvents);
     const time = new Date((await log.events())[1].timestamp).toISOString();
     expect(parse(batch)).toHaveLength(3);
     expect(batch.json).toMatchObject([
-      { id: '1', source: `/logs/${log.id}`, type: 'paid', datacontenttype: 'application/json', data: { a: 1 } },
+      {
+        id: '1',
+        source: `/logs/${log.id}`,
+        type: 'paid',
+        datacontenttype: 'application/json',
+        data: { a: 1 },
+      },
       { id: '2', source: 'a%20b', type: 'viewfold.event', time, data: 'text' },
       { datacontenttype: 'application/octet-stream', data_base64: '/w==' },
     ]);

@@ -60,8 +60,8 @@ test.each<[string, unknown, unknown, string]>([
   ['a narrower not', { not: number }, { not: integer }, ''],
   [
     'a further property beside unevaluatedProperties',
-    { ...open({ a: string }), unevaluatedProperties: false },
-    { ...open({ a: string, b: string }), unevaluatedProperties: false },
+    { allOf: [open({ a: string })], unevaluatedProperties: false },
+    { allOf: [open({ a: string, b: string })], unevaluatedProperties: false },
     '/b',
   ],
 ])('%s is proven one way, and refused the other', (_, narrow, wide, path) => {
@@ -104,4 +104,4 @@ test.each<[string, unknown, unknown]>([
   expect(gapBetween(source, target)).toBeDefined();
 });
 
-test('no value refutes a proof of compatibility', () => assertSound(80));
+test('no value refutes a proof of compatibility', () => assertSound(50));

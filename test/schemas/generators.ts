@@ -57,7 +57,8 @@ function ruleOf(depth: number, descended: boolean): fc.Arbitrary<Rule> {
     { weight: 2, arbitrary: each('additionalProperties items', part) },
     { weight: 2, arbitrary: each('allOf anyOf oneOf', list(here)) },
     one('patternProperties', byName(fc.constantFrom('^a', 'b$'), part)),
-    fc.oneof(one('prefixItems', list(part)), each('propertyNames unevaluatedProperties', part)),
+    fc.oneof(one('prefixItems', list(part)), one('propertyNames', part)),
+    each('unevaluatedProperties unevaluatedItems', part),
     fc.oneof(one('not', here), one('dependentSchemas', byName(names, here))),
     fc.record({ if: here, then: here, else: here }, { requiredKeys: ['if'] }),
     fc.record({ contains: part, minContains: counts, maxContains: counts }, { requiredKeys: ['contains'] }),
@@ -77,10 +78,10 @@ function mutate(schema: Rule | boolean, choices: number[], rule: Rule | undefine
     if (typeof node !== 'object') return;
     places.push(node);
     for (const [keyword, value] of Object.entries<object>(node)) {
-      if (/^(properties|patternProperties|dependentSchemas|prefixItems|...Of|oneOf)$/.test(keyword))
+      if (/^(properties|patternProperties|dependentSchemas|prefixItems|...Of)$/.test(keyword))
         Object.values(value).forEach(visit);
       else if (
-        /^(not|if|then|else|items|contains|propertyNames|(additional|unevaluated)Properties)$/.test(keyword)
+        /^(not|if|then|else|items|contains|propertyNames|additionalProperties|unevaluated.*)$/.test(keyword)
       )
         visit(value);
     }

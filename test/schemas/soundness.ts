@@ -1,6 +1,6 @@
-import { Ajv2020 } from 'ajv/dist/2020.js';
-import { fullFormats } from 'ajv-formats/dist/formats.js';
+import { Validator } from '@cfworker/json-schema';
 import { expect } from 'vitest';
+import { compile } from '../../services/schemas/checking.ts';
 import { findGap } from '../../services/schemas/compatibility/prover.ts';
 import { normalize } from '../../services/schemas/normalize.ts';
 import { fc } from '../support/properties.ts';
@@ -9,17 +9,29 @@ import { pairs, values } from './generators.ts';
 export const gapBetween = (source: unknown, target: unknown) =>
   findGap(normalize(JSON.stringify(source), 'source'), normalize(JSON.stringify(target), 'target'));
 
-/** By a stock validator, on the schema as it was written. */
+/** By a validator that shares no code with ours, on the schema as it was written. Ours has to agree. */
 function verdictsOf(schema): boolean[] {
-  const options = { strict: false, meta: false, validateSchema: false, formats: fullFormats };
-  const validate = new Ajv2020({ ...options, code: { optimize: false } }).compile(schema);
-  return values.map((value) => validate(value));
+  const [theirs, ours] = [new Validator(structuredClone(schema), '2020-12'), compile(JSON.stringify(schema))];
+  const verdicts = values.map((value) => theirs.validate(value).valid);
+  const disputed = values.find((value, at) => ours(value) !== verdicts[at]);
+  expect(JSON.stringify(disputed), `the validators differ on ${JSON.stringify(schema)}`).toBeUndefined();
+  return verdicts;
+}
+
+function isSupported(schema: unknown): boolean {
+  try {
+    return Boolean(normalize(JSON.stringify(schema)));
+  } catch (error) {
+    if (/not supported together/.test(error.message)) return false;
+    throw error;
+  }
 }
 
 /** Looks for a value that refutes a proof, in both directions of each pair. */
 export function assertSound(numRuns: number): void {
   const seen = { proven: 0, refuted: 0 };
   const property = fc.property(pairs, (pair) => {
+    fc.pre(pair.every(isSupported));
     const verdicts = pair.map(verdictsOf);
     for (const [source, target] of [
       [0, 1],

@@ -44,6 +44,10 @@ test.each<[unknown, string, string, string, string]>([
     'array',
   ],
   [{ items: { $ref: '#/$defs/a~1%25' }, $defs: { 'a/%': false } }, '[]', '[1]', '/0', ''],
+  [{ items: { contains: { const: 1 } } }, '[[1],[1]]', '[[1],[]]', '/1', 'fewer than 1'],
+  [{ prefixItems: [true, true, { const: 1 }], uniqueItems: true }, '[1,2]', '[1,1]', '', 'twice'],
+  [{ oneOf: [variant('a'), variant('b')], unevaluatedProperties: false }, '{"kind":"a","a":1}', '{"kind":"a","b":1}', '/b', 'not allowed'],
+  [{ allOf: [{ prefixItems: [true] }], unevaluatedItems: false }, '[1]', '[1,2]', '/1', 'not allowed'],
   [true, '1', '', '', 'is not JSON'],
 ])('%j takes %s, and not %s', (schema, good, bad, path, message) => {
   expect(faultIn(schema, good)).toBeUndefined();
@@ -70,6 +74,7 @@ test.each([
   ['{"anyOf":[true,{"$ref":"#"}]}', 'leads back to itself'],
   ['{"properties":{"__proto__":false}}', '__proto__'],
   ['{"maximum":1e999}', 'too large'],
+  ['{"contains":true,"unevaluatedItems":false}', 'not supported together'],
   ['{"pattern":"("}', 'Invalid regular expression'],
   [nested(65), '64 levels'],
 ])('the schema %s is refused', (document, cause) => {

@@ -28,8 +28,6 @@ export function arrayGap(proof: Proof, source: Case, target: Node): Gap | undefi
   if (target.uniqueItems && most > 1 && !nodes.some((node) => node.uniqueItems))
     return gap('an array with the same item twice');
   if (!meetsContains(proof, source, target)) return gap('an array that does not meet "contains"');
-  if (target.unevaluatedItems !== undefined && target.unevaluatedItems !== true)
-    return gap('an item that does not meet "unevaluatedItems"');
 
   // The index after the longest prefix stands for all the later ones.
   const rest = prefixLength([...nodes, target]);

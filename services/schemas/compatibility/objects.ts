@@ -42,8 +42,6 @@ export function objectGap(proof: Proof, source: Case, target: Node): Gap | undef
   if (missing !== undefined) return gap(`an object without ${JSON.stringify(missing)}`);
   if (fewest(nodes) < minProperties) return gap(`an object of fewer than ${minProperties} properties`);
   if (most(nodes) > maxProperties) return gap(`an object of more than ${maxProperties} properties`);
-  if (target.unevaluatedProperties !== undefined && target.unevaluatedProperties !== true)
-    return gap('a property that does not meet "unevaluatedProperties"');
   return (
     namedGap(proof, nodes, target) ??
     under('/*', unnamedGap(proof, nodes, target)) ??

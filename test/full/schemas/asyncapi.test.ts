@@ -52,7 +52,10 @@ test('each type is a message, whatever its name and its schema', async () => {
   const { document } = await describe(log);
 
   const messages = document.channels().get('events')!.messages().all();
-  expect(messages.map((message) => message.name()).sort()).toEqual([...Object.keys(schemas).sort(), undefined]);
+  expect(messages.map((message) => message.name()).sort()).toEqual([
+    ...Object.keys(schemas).sort(),
+    undefined,
+  ]);
   const paid = messages.find((message) => message.name() === 'order.paid')!;
   expect(paid.payload()!.properties()!.cents.type()).toBe('integer');
 });

@@ -94,7 +94,9 @@ test('versions that race through two gateways are checked against each other', a
   const statuses = (await Promise.all(racing)).map(({ status }) => status);
   expect(statuses.toSorted()).toEqual([200, 409]);
   for (const gateway of installation.gateways)
-    await expect.poll(() => log.at(gateway).append(`${statuses.indexOf(200) + 1}`, typed)).toMatchObject({ status: 200 });
+    await expect
+      .poll(() => log.at(gateway).append(`${statuses.indexOf(200) + 1}`, typed))
+      .toMatchObject({ status: 200 });
 });
 
 test('schemas hold without Postgres and across the loss of their process, which ends with its gateway', async () => {
@@ -110,12 +112,15 @@ test('schemas hold without Postgres and across the loss of their process, which 
   await own.servers.postgres.kill();
   expect(await outcome(there.append('"a"', typed))).toMatchObject({ status: 422 });
   expect(await ok(there.append('old', keyed))).toMatchObject({ sequence: 1, duplicate: true });
-  expect(await outcome(there.append('new', { ...keyed, 'idempotency-key': 'new' }))).toMatchObject({ status: 422 });
+  expect(await outcome(there.append('new', { ...keyed, 'idempotency-key': 'new' }))).toMatchObject({
+    status: 422,
+  });
   process.kill(childrenOf(gateway)[0], 'SIGKILL');
   await ok(there.append('1', typed));
 
   const [child] = childrenOf(gateway);
   process.kill(gateway.pid, 'SIGKILL');
-  const stateOf = () => spawnSync('ps', ['-o', 'stat=', '-p', `${child}`], { encoding: 'utf8' }).stdout.trim();
+  const stateOf = () =>
+    spawnSync('ps', ['-o', 'stat=', '-p', `${child}`], { encoding: 'utf8' }).stdout.trim();
   await expect.poll(stateOf).toMatch(/^(Z.*)?$/);
 });
