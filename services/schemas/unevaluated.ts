@@ -67,7 +67,9 @@ const isSure = ({ conditions }: Contributor) => conditions.length === 0;
 const unless = (contributors: Contributor[], rule: Node): Schema =>
   contributors.length === 0
     ? rule
-    : contributors.some(isSure) || { anyOf: [...contributors.map(({ conditions }) => ({ allOf: conditions })), rule] };
+    : contributors.some(isSure) || {
+        anyOf: [...contributors.map(({ conditions }) => ({ allOf: conditions })), rule],
+      };
 
 const allowing = (names: Iterable<string>) => Object.fromEntries([...names].map((name) => [name, true]));
 
@@ -99,7 +101,8 @@ function forItems(owner: Node, contributors: Contributor[], rest: Schema): Schem
   const takesAll = ({ node }: Contributor) =>
     node.items !== undefined || (node !== owner && node.unevaluatedItems !== undefined);
   const partial = contributors.filter((contributor) => !takesAll(contributor));
-  if (partial.some(({ node }) => node.contains !== undefined)) throw unsupported('unevaluatedItems', 'contains');
+  if (partial.some(({ node }) => node.contains !== undefined))
+    throw unsupported('unevaluatedItems', 'contains');
   const lengthOf = ({ node }: Contributor) => node.prefixItems?.length ?? 0;
   const after = (length: number): Node =>
     length === 0 ? { items: rest } : { prefixItems: Array<Schema>(length).fill(true), items: rest };

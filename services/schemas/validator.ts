@@ -109,9 +109,7 @@ function mostTelling(errors: ErrorObject[]): ErrorObject {
 }
 
 function explain({ keyword, instancePath: path, params, message = 'is not valid' }: ErrorObject): Fault {
-  const { missingProperty, additionalProperty, propertyName } = params as Partial<
-    Record<string, string>
-  >;
+  const { missingProperty, additionalProperty, propertyName } = params as Partial<Record<string, string>>;
   const unwanted = additionalProperty ?? propertyName;
   if (missingProperty !== undefined) return { path: path + step(missingProperty), message: 'is missing' };
   if (unwanted !== undefined) return { path: path + step(unwanted), message: 'is not allowed' };
