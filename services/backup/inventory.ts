@@ -66,6 +66,15 @@ export class Inventory {
     return !tenants.has(log.tenantId) && !logs.has(log.id) && !views.has(version?.viewId ?? '');
   }
 
+  /** Puts off the log's retention, or with 0 lets it go on. A backup that dies thus holds it for a while only. */
+  async holdRetention({ id }: LogAddress, secs: number): Promise<void> {
+    await this.live.rows(
+      'update logs set sweep_at = now() + make_interval(secs => $2) where id = $1',
+      id,
+      secs,
+    );
+  }
+
   /**
    * Accounts for storage that is missing. A deletion changes the catalog before it touches storage, so
    * either the catalog shows one, and all that it covers is left out, or the installation has lost data.

@@ -13,6 +13,7 @@ import type { Source } from './source.ts';
 import { recordBucket } from './streams.ts';
 
 const attemptsMax = 5;
+const holdSecs = 3_600;
 
 export interface LogCounts {
   events: number;
@@ -26,7 +27,7 @@ export async function saveLog(source: Source, log: ListedLog): Promise<LogCounts
   for (let attempt = 0; attempt < attemptsMax; attempt++) {
     if (!source.inventory.has(log)) return undefined;
     try {
-      const counts = await attemptLog(source, log);
+      const counts = await (attempt === 0 ? attemptLog : attemptHeld)(source, log);
       if (counts && source.inventory.has(log)) return counts;
     } catch (error) {
       if (error instanceof FormatError)
@@ -37,6 +38,11 @@ export async function saveLog(source: Source, log: ListedLog): Promise<LogCounts
     takeBack();
   }
   throw new CommandError(`The log ${log.id} is purged faster than it can be copied. Try again.`);
+}
+
+async function attemptHeld(source: Source, log: ListedLog): Promise<LogCounts | undefined> {
+  await source.inventory.holdRetention(log, holdSecs);
+  return attemptLog(source, log).finally(() => source.inventory.holdRetention(log, 0));
 }
 
 /** Undefined if a purge took frames that the copy needs. */

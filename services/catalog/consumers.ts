@@ -17,7 +17,7 @@ export interface Consumer {
 }
 
 export interface ConsumerSettings {
-  /** Where it starts, as it was given. Another start than before moves the cursor. */
+  /** The sequence that it starts at, if one was given. Another than before moves the cursor. */
   start: string | undefined;
   confirmed: number;
   types: string[] | undefined;

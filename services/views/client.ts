@@ -7,7 +7,6 @@ import { backoffMs, sleep } from '../common/waiting.ts';
 import { Bundler } from './bundling.ts';
 import * as messages from './messages.ts';
 import {
-  basesOf,
   newRecord,
   savedSequenceOf,
   whyUnreachable,
@@ -156,7 +155,8 @@ export class ViewClient {
     let bytes = 0;
     for (const { value } of this.stores.records.entries.values()) {
       if (value.spec.log.tenantId !== tenantId || value.deletedAtMs) continue;
-      for (const snapshot of [...value.snapshots, ...basesOf(value)]) bytes += snapshot.bytes;
+      for (const snapshot of [...value.snapshots, ...(value.anchors ?? []), value.spec.origin?.snapshot])
+        bytes += snapshot?.bytes ?? 0;
     }
     return bytes;
   }

@@ -1,12 +1,15 @@
+import { digestOf } from '../audit/run.ts';
+import { noBytes } from '../common/binary.ts';
 import { unavailable, ViewfoldError } from '../common/errors.ts';
 import { Turns } from '../common/turns.ts';
 import { GuestFailure, InstanceLost } from '../sandbox/failures.ts';
-import { pinOf, type SnapshotPointer, type ViewRecord } from '../views/record.ts';
+import type { Instance } from '../sandbox/instance.ts';
+import { pinOf, stopSequenceOf, type SnapshotPointer, type ViewRecord } from '../views/record.ts';
 import type { Snapshot } from '../views/snapshots.ts';
 import type { WorkerContext } from './context.ts';
 import type { Leader } from './leader.ts';
 import { Replays } from './replaying.ts';
-import { Deposed, type Tenure } from './tenure.ts';
+import { Deposed } from './tenure.ts';
 import { describeFailure } from './trial.ts';
 
 /** A view rests for this many times the cost of saving its state before its pin moves again. */
@@ -22,7 +25,7 @@ interface Attempt {
 
 /**
  * Moves a view's pin, so that the events before it can be purged. The state there is then all that is left
- * of them. So it comes from an instance that has served no query, must restore, and is stored twice.
+ * of them. So it comes from an instance that has served no query, must answer the same after a restore, and is stored twice.
  */
 export class Pinning {
   private readonly turns = new Turns('moves of a pin', { running: 1, waiting: 10_000 });
@@ -42,7 +45,7 @@ export class Pinning {
       pin: this.turns.run(tenure.record.spec.log.tenantId, async () => {
         const clock = { fromMs: performance.now() };
         try {
-          await this.anchor(tenure, until, clock);
+          await this.anchor(leader, until, clock);
           return pinOf(tenure.record);
         } catch (error) {
           throw forGateway(error);
@@ -56,7 +59,11 @@ export class Pinning {
     return attempt.pin;
   }
 
-  private async anchor(tenure: Tenure, until: number, clock: { fromMs: number }): Promise<void> {
+  private async anchor(
+    { tenure, recentQueries }: Leader,
+    until: number,
+    clock: { fromMs: number },
+  ): Promise<void> {
     const { snapshots } = this.context.stores;
     const { record, versionId, epoch } = tenure;
     const unqueried = { ...record, snapshots: record.snapshots.filter(({ queried }) => !queried) };
@@ -71,16 +78,24 @@ export class Pinning {
       await replays.advance(lease.instance, until, performance.now() + replayMsMax);
       clock.fromMs = performance.now();
       const snapshot = await lease.instance.snapshot();
+      const queries = recentQueries.length > 0 ? recentQueries : [noBytes];
+      const answers = await answersOf(lease.instance, queries);
       lease.release();
       lease = await replays.openBlank();
       await lease.instance.restore(snapshot);
+      if (answers !== (await answersOf(lease.instance, queries))) {
+        throw new ViewfoldError(
+          'view_failed',
+          'It answers otherwise after a restore, so its snapshot leaves something out. Audit it.',
+        );
+      }
       await store(snapshot);
       await store(snapshot);
     } finally {
       replays.stop();
       lease.release();
     }
-    const written = await tenure.write((current) => withAnchors(current, anchors, record.rebuilds));
+    const written = await tenure.write((current) => withAnchors(current, anchors, record));
     await snapshots.sweep(`${versionId}.anchor`, epoch, written.anchors ?? []);
     const dropped = record.snapshots.filter(
       ({ blob }) => !written.snapshots.some((kept) => kept.blob === blob),
@@ -89,13 +104,26 @@ export class Pinning {
   }
 }
 
+/** As digests, up to the first query that fails, since that ends the instance. */
+async function answersOf(instance: Instance, queries: Uint8Array[]): Promise<string> {
+  let digests = '';
+  try {
+    for (const input of queries) digests += digestOf((await instance.query(input)).output);
+  } catch (error) {
+    if (!(error instanceof GuestFailure)) throw error;
+  }
+  return digests;
+}
+
 function withAnchors(
   record: ViewRecord,
   anchors: SnapshotPointer[],
-  rebuilds: number,
+  replayed: ViewRecord,
 ): ViewRecord | undefined {
   const { sequence } = anchors[0]!;
-  if (record.rebuilds !== rebuilds || pinOf(record) >= sequence) return undefined;
+  const skipsOf = ({ skips }: ViewRecord) => skips.filter((skip) => skip <= sequence).length;
+  const sameHistory = record.rebuilds === replayed.rebuilds && skipsOf(record) === skipsOf(replayed);
+  if (!sameHistory || stopSequenceOf(record) < sequence || pinOf(record) >= sequence) return undefined;
   return {
     ...record,
     anchors,

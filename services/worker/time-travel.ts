@@ -1,3 +1,4 @@
+import { FormatError } from '../common/binary.ts';
 import { unavailable } from '../common/errors.ts';
 import type { Service } from '../common/service.ts';
 import { Turns } from '../common/turns.ts';
@@ -48,6 +49,8 @@ export class TimeTravel implements Service {
           );
         }
         this.drop(tenantId);
+        if (error instanceof FormatError)
+          throw unavailable('The snapshot to start from has gone. Try again.', error);
         if (error instanceof InstanceLost) throw unavailable("The view's sandbox died. Try again.", error);
         throw error instanceof GuestFailure ? queryFailed(error) : error;
       } finally {

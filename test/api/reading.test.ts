@@ -73,6 +73,7 @@ test('server-sent events follow, resume after Last-Event-ID, and end with the lo
   const log = await typedLog();
   const live = await listenTo(log.client, `${log.path}/events?tail=0`);
   const resumed = await listenTo(log.client, `${log.path}/events?types=c&from=1`, { 'last-event-id': '3' });
+  await expect.poll(() => live.lastId).toBe(6);
   await ok(log.append(Buffer.of(255), { 'event-type': 'c' }));
   await ok(log.append('two\n\nlines'));
   await ok(log.client.post(`${log.path}/close`));
@@ -112,7 +113,8 @@ test('a consumer gets events again until it confirms them, and shows its lag', a
   expect(await ok(client.get(`${log.path}/consumers`))).toMatchObject({
     consumers: [{ name: 'mailer', confirmed_sequence: 5, lag: 1 }],
   });
-  await ok(client.put(path, { from: 'latest' }));
+  expect(await ok(client.put(path, { from: 'latest' }))).toMatchObject({ confirmed_sequence: 5 });
+  await ok(client.put(path, { from: 7 }));
   const waiting = fetch({ wait_ms: 60_000 });
   await ok(log.append('7'));
   expect(await waiting).toEqual([7]);

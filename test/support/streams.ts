@@ -16,6 +16,7 @@ export async function listenTo({ url, key }: Client, path: string, more: Record<
     events: [],
     error: undefined,
     end: undefined,
+    lastId: undefined,
     ended: false,
     close: () => sending.destroy(),
   };
@@ -25,6 +26,7 @@ export async function listenTo({ url, key }: Client, path: string, more: Record<
     rest = blocks.pop()!;
     for (const block of blocks) {
       const { id, event, data } = Object.fromEntries(block.split('\n').map((line) => line.split(/: (.*)/s)));
+      if (id) stream.lastId = Number(id);
       if (event) stream[event] = JSON.parse(data);
       else if (data) stream.events.push({ id: Number(id), ...JSON.parse(data) });
     }

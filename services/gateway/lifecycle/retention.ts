@@ -63,6 +63,10 @@ export class Retaining implements Service {
       const held = await pLimit(16).map(versions, (version) =>
         this.movePin(version, needed.startSequence - 1, due - 1),
       );
+      // One that has come since may start from the state of another, from before that moved its pin.
+      for (const late of await catalog.versions.pinning(log.id)) {
+        if (!versions.some(({ id }) => id === late.id)) held.push(holderOf(late, 0, 'It is being deployed.'));
+      }
       holders = held
         .filter((holder) => holder !== undefined)
         .sort((a, b) => a.sequence - b.sequence)
@@ -79,15 +83,10 @@ export class Retaining implements Service {
   /** Undefined once the version can do without the events up to `enough`. If it must move, it goes to `best`. */
   private async movePin(version: Pinning, enough: number, best: number): Promise<Holder | undefined> {
     const { catalog, stores, views } = this.backend;
-    const holder = (sequence: number, reason: string) => ({
-      view: version.view.name,
-      version: version.number,
-      sequence,
-      reason,
-    });
     // From the stream's leader: a copy may lack a version that has just started.
     const record = (await stores.records.read(version.id))?.value;
-    if (!record) return version.role === 'previous' ? undefined : holder(0, 'It is being deployed.');
+    if (!record)
+      return version.role === 'previous' ? undefined : holderOf(version, 0, 'It is being deployed.');
     if (record.deletedAtMs || pinOf(record) >= enough) return undefined;
     // A version that is kept for a rollback does not follow the log, and goes when the trim point passes it.
     if (
@@ -102,8 +101,12 @@ export class Retaining implements Service {
       reason = messageOf(error);
     });
     const sequence = pin ?? pinOf(record);
-    return sequence >= enough ? undefined : holder(sequence, reason);
+    return sequence >= enough ? undefined : holderOf(version, sequence, reason);
   }
+}
+
+function holderOf({ view, number }: Pinning, sequence: number, reason: string): Holder {
+  return { view: view.name, version: number, sequence, reason };
 }
 
 function whyBehind({ failure, paused }: ViewRecord): string {

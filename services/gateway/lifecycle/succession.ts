@@ -11,7 +11,7 @@ const sweepMs = 2_000;
 const waitMsMax = 1_000;
 
 function noneEarlier(): never {
-  throw invalid('The view has no earlier version to go back to.');
+  throw invalid('The view has no earlier version to go back to, or retention has passed it.');
 }
 
 /** A later turn may have removed a version, and a backup lacks one that was removed while it ran. */

@@ -96,8 +96,9 @@ export class Reading {
         return stream.admit(
           await encodeEach(events, (event) => serverSentEvent(event.sequence, encode(event))),
         );
-      if (nextSequence - told > unseenMax) return stream.admit(`id: ${(told = nextSequence - 1)}\n\n`);
-      return stream.started ? undefined : stream.admit(':\n\n');
+      // Also at the start, or a reader that is cut off before its first event would work out `tail` anew.
+      if (stream.started && nextSequence - told <= unseenMax) return undefined;
+      return stream.admit(`id: ${(told = nextSequence - 1)}\n\n`);
     };
     try {
       for (;;) {

@@ -2,7 +2,7 @@ import { Type, type Static } from 'typebox';
 import type { Consumer } from '../../catalog/consumers.ts';
 import type { Log } from '../../catalog/logs.ts';
 import { checkViewName } from '../../catalog/names.ts';
-import { invalid, ViewfoldError } from '../../common/errors.ts';
+import { hasCode, invalid, ViewfoldError } from '../../common/errors.ts';
 import { parseFilters } from '../../common/event-types.ts';
 import { limits } from '../../common/limits.ts';
 import type { Head } from '../../log/frame.ts';
@@ -35,7 +35,7 @@ const schemas = {
   put: {
     ...common,
     summary: 'Create or change a consumer',
-    description: 'Its cursor stays where it is, unless `from` is another than before.',
+    description: 'Its cursor stays where it is, unless `from` is a sequence, and another than before.',
     body: exactly({
       from: Type.Optional(Type.Union([whole('A sequence.'), Type.Enum(['earliest', 'latest'])])),
       types: Type.Optional(
@@ -102,7 +102,7 @@ export function consumerRoutes(app: App, context: GatewayContext): void {
               ? Math.max(1, from)
               : head.firstSequence;
         const settings = {
-          start: from?.toString(),
+          start: typeof from === 'number' ? `${from}` : undefined,
           confirmed: first - 1,
           types: parseFilters(types ?? undefined),
         };
@@ -155,9 +155,11 @@ export function consumerRoutes(app: App, context: GatewayContext): void {
       body: await encodePage(found, (bytes) => transfers.hold(request, bytes)),
       unwanted: (found.events[0]?.sequence ?? found.nextSequence) - 1,
     });
-    const { body, unwanted } = await (ms
-      ? streams.longPoll(request, reply, (signal) => reading.awaitPage(log, range, { ms, signal }, encode))
-      : reading.page(log, range, encode));
+    const { body, unwanted } = await (
+      ms
+        ? streams.longPoll(request, reply, (signal) => reading.awaitPage(log, range, { ms, signal }, encode))
+        : reading.page(log, range, encode)
+    ).catch(adviseConsumer);
     // Nobody would confirm these, and each fetch would read them again.
     if (unwanted > consumer.confirmed)
       await directory.inTurn(request.caller, () => consumers.passOver(consumer, unwanted));
@@ -180,6 +182,12 @@ export function consumerRoutes(app: App, context: GatewayContext): void {
       });
     },
   );
+}
+
+function adviseConsumer(error: unknown): never {
+  if (!hasCode(error, 'history_trimmed')) throw error;
+  const first = Number(error.details.first_sequence);
+  throw historyTrimmed(first, `To go on without them, confirm ${first - 1}.`);
 }
 
 function describe({ name, types, confirmed, createdAt }: Consumer, head: Head): Static<typeof description> {

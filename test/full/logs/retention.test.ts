@@ -115,6 +115,19 @@ test('the state that stands in for purged events is one that no query has touche
   expect(stored).toEqual([expect.stringContaining('"count":6'), expect.stringContaining('"count":6')]);
 });
 
+test('a view whose snapshot leaves something out holds retention back', async () => {
+  const log = await freshLog();
+  const view = await log.deploy('careless');
+  await ok(log.append('forgetful'));
+  await fill(log, 3);
+  await view.answer(4);
+  await trim(log, 5);
+
+  const holder = { view: 'careless', sequence: 0, reason: expect.stringContaining('leaves something out') };
+  await expect.poll(about(log)).toMatchObject({ retention_held_by: [holder] });
+  expect(await ok(view.control('audit'))).toMatchObject({ cause: 'snapshot_incomplete' });
+});
+
 test('a view that has failed holds retention back by name, and still gets what is trimmed', async () => {
   const log = await freshLog();
   const view = await log.deploy('moody');
