@@ -3,6 +3,7 @@ import { Scope } from '../common/service.ts';
 import type { Settings } from '../common/settings.ts';
 import { Consumers } from './consumers.ts';
 import { Database } from './database.ts';
+import { Imports } from './imports.ts';
 import { Keys } from './keys.ts';
 import { LogRows } from './logs.ts';
 import { assertMigrated } from './migrate.ts';
@@ -24,6 +25,7 @@ export function openCatalog(settings: Settings, logger: Logger) {
       tenants,
       keys,
       signingKeys: new SigningKeys(database),
+      imports: new Imports(database),
       logs: new LogRows(database, tenants, settings),
       consumers: new Consumers(database),
       views: new ViewRows(database, tenants),

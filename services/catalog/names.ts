@@ -32,7 +32,7 @@ export function checkLogName(name: string): void {
   if (fault) throw invalid(`The log's name ${fault}.`);
 }
 
-export function checkViewName(name: string, whose: 'view' | 'consumer' = 'view'): void {
+export function checkViewName(name: string, whose: 'view' | 'consumer' | 'record' = 'view'): void {
   if (isViewName(name)) return;
   throw invalid(
     `A ${whose}'s name is 1 to 128 of A-Z, a-z, 0-9, ".", "_" and "-", and starts with a letter or digit.`,

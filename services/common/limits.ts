@@ -13,6 +13,8 @@ export const limits = {
   httpHeaderBytesMax: 96 * KiB,
   logNameBytesMax: 512,
   fencingTokenBytesMax: 256,
+  importsPerLogMax: 10_000,
+  importProgressBytesMax: KiB,
   listItemsMax: 1_000,
   consumersPerLogMax: 1_000,
   typeFiltersMax: 64,

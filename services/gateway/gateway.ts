@@ -29,6 +29,7 @@ import { auditRoutes } from './routes/audits.ts';
 import { consumerRoutes } from './routes/consumers.ts';
 import { eventRoutes } from './routes/events.ts';
 import { healthRoutes } from './routes/health.ts';
+import { importRoutes } from './routes/imports.ts';
 import { keyRoutes } from './routes/keys.ts';
 import { logControlRoutes } from './routes/log-controls.ts';
 import { logRoutes } from './routes/logs.ts';
@@ -41,6 +42,7 @@ import { Usage } from './usage.ts';
 
 const routes = [
   logRoutes,
+  importRoutes,
   logControlRoutes,
   appendRoutes,
   eventRoutes,

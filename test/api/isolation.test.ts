@@ -40,6 +40,7 @@ beforeAll(async () => {
     'POST /logs/{log}/trim': { before: 2 },
     'POST /logs/{log}/fence': { token: 'mine' },
     'POST /logs/{log}/consumers/{name}/confirm': { sequence: 1 },
+    'PUT /logs/{log}/imports/{name}': { revision: 1, progress: '' },
     'POST /logs/{log}/append_batch': 'a\nb',
     'POST /logs/{log}/views/{view}': await guest('tiny'),
     'PUT /logs/{log}/views/{view}': await guest('tiny'),
