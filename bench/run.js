@@ -8,6 +8,7 @@ import { measureFailover } from './faults/failover.js';
 import { measureMemory } from './faults/memory.js';
 import { measureNeighbours } from './faults/neighbours.js';
 import { measureReplay } from './replay/index.js';
+import { measureImport } from './scale/import.js';
 import { measureKeys } from './scale/keys.js';
 import { measureLargeState } from './scale/large-state.js';
 import { measureLength } from './scale/length.js';
@@ -20,6 +21,7 @@ const parts = {
   replay: measureReplay,
   length: measureLength,
   keys: measureKeys,
+  import: measureImport,
   views: measureViews,
   'large-state': measureLargeState,
   failover: measureFailover,

@@ -51,7 +51,7 @@ export async function startViewfold() {
         '/auth/token',
         JSON.stringify({ api_key }),
       );
-      return clientOf(viewfold, token.access_token);
+      return { ...clientOf(viewfold, token.access_token), apiKey: api_key };
     },
   };
   viewfold.gateway = await viewfold.addGateway();

@@ -4,8 +4,11 @@ import { CommandError, ViewfoldError } from '../common/errors.ts';
 import { packageVersion } from '../common/paths.ts';
 import { backupCommands } from './commands/backup.ts';
 import { accessCommands } from './commands/access.ts';
+import { consumerCommands } from './commands/consumer.ts';
 import { deployedViewCommands } from './commands/deployed-view.ts';
+import { eventCommands } from './commands/events.ts';
 import { logCommands } from './commands/log.ts';
+import { schemaCommands } from './commands/schema.ts';
 import { serverCommands } from './commands/servers.ts';
 import { viewCommands } from './commands/view.ts';
 
@@ -18,6 +21,9 @@ const program = new Command('viewfold')
 serverCommands(program);
 backupCommands(program);
 logCommands(program);
+eventCommands(program);
+consumerCommands(program);
+schemaCommands(program);
 viewCommands(program);
 deployedViewCommands(program);
 accessCommands(program);

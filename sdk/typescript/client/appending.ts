@@ -14,6 +14,8 @@ export interface AppendOptions extends CallOptions {
   idempotencyKey?: string | false;
   /** Store only if this is the log's last sequence, which is 0 for an empty log. */
   expectedSequence?: number;
+  /** Needed once the log is fenced. */
+  fencingToken?: string;
 }
 
 /** An event of a batch. Its type and headers win over those of the call. */
@@ -89,7 +91,7 @@ export async function sendAppend(
   }
 }
 
-function headersOf(key: string | false, { type, headers = {}, expectedSequence, ...rest }: AppendOptions) {
+function headersOf(key: string | false, { type, headers = {}, expectedSequence, fencingToken, ...rest }: AppendOptions) {
   refuseUnknown(rest);
   const other = Object.keys(headers).find((name) => !/^(traceparent|tracestate|ce-[\w.-]+)$/i.test(name));
   if (other !== undefined) {
@@ -102,6 +104,7 @@ function headersOf(key: string | false, { type, headers = {}, expectedSequence, 
     'Idempotency-Key': key === false ? undefined : key,
     'Event-Type': type,
     'Expected-Sequence': expectedSequence,
+    'Fencing-Token': fencingToken,
   };
   const sent: Record<string, string> = {};
   for (const [name, value] of Object.entries(all)) {

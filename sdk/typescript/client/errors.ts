@@ -9,6 +9,10 @@ export type ErrorCode =
   | 'not_found'
   | 'already_exists'
   | 'sequence_mismatch'
+  | 'fenced'
+  | 'log_closed'
+  | 'schema_incompatible'
+  | 'schema_violation'
   | 'view_failed'
   | 'view_paused'
   | 'history_trimmed'
@@ -72,6 +76,26 @@ export class AlreadyExistsError extends ViewfoldError {
 export class SequenceMismatchError extends ViewfoldError {
   override name = 'SequenceMismatchError';
   readonly lastSequence = this.details.last_sequence as number;
+}
+
+export class FencedError extends ViewfoldError {
+  override name = 'FencedError';
+}
+
+export class LogClosedError extends ViewfoldError {
+  override name = 'LogClosedError';
+}
+
+export class SchemaViolationError extends ViewfoldError {
+  override name = 'SchemaViolationError';
+  /** The event's place in its batch, from 0. */
+  readonly index = this.details.index as number | undefined;
+  /** A JSON Pointer into the event. */
+  readonly path = this.details.path as string | undefined;
+}
+
+export class SchemaIncompatibleError extends ViewfoldError {
+  override name = 'SchemaIncompatibleError';
 }
 
 export class HistoryTrimmedError extends ViewfoldError {

@@ -1,19 +1,23 @@
 import { batchAppend, sendAppend, singleAppend } from './appending.ts';
 import type { Appended, AppendOptions, BatchAppended, BatchEvent } from './appending.ts';
+import { Consumer } from './consumer.ts';
 import { hasCode, invalid } from './failures.ts';
+import { eventsFrom, pageLimit } from './following.ts';
+import { Imports } from './imports.ts';
 import { logPath, type KnownLogs } from './known-logs.ts';
 import { listAll, type ListOptions } from './listing.ts';
 import type { Body, LogEvent } from './payload.ts';
-import { readPage, type Page, type ReadOptions } from './reading.ts';
-import type { LogInfo, LogSettings, ViewStats } from './records.ts';
-import type { CallOptions, Transport } from './transport.ts';
+import { readPage, type Page, type RangeOptions, type ReadOptions } from './reading.ts';
+import type { ConsumerInfo, LogInfo, LogSettings, ViewStats } from './records.ts';
+import { Schemas } from './schemas.ts';
+import type { Call, CallOptions, Transport } from './transport.ts';
 import { View } from './view.ts';
-
-const pageEventsMax = 1_000;
 
 /** A log, by its name or id. It need not exist yet. */
 export class Log {
   readonly name: string;
+  readonly schemas: Schemas;
+  readonly imports: Imports;
   readonly #path: string;
   readonly #transport: Transport;
   readonly #known: KnownLogs;
@@ -23,6 +27,8 @@ export class Log {
     this.#path = logPath(name);
     this.#transport = transport;
     this.#known = known;
+    this.schemas = new Schemas(transport, this.#path);
+    this.imports = new Imports(transport, this.#path);
   }
 
   /** Fails with `already_exists` if the name is taken. */
@@ -47,14 +53,25 @@ export class Log {
     return info;
   }
 
-  /** Changes the settings that are named. */
+  /** Changes the settings that are named. `retention` replaces all three bounds. */
   update({ signal, ...json }: LogSettings & CallOptions): Promise<LogInfo> {
-    return this.#known.use(this.name, signal, async ({ path }) => {
-      const call = { method: 'PATCH', path, kind: 'idempotent', json, signal } as const;
-      const info = await this.#transport.record<LogInfo>(call);
-      this.#known.learn(info);
-      return info;
-    });
+    return this.#change('', { method: 'PATCH', kind: 'idempotent', json, signal });
+  }
+
+  /** Drops the sequences below `before`, for good. */
+  trim(before: number, { signal }: CallOptions = {}): Promise<LogInfo> {
+    return this.#change('/trim', { method: 'POST', kind: 'idempotent', json: { before }, signal });
+  }
+
+  /** From now on, only appends with this `fencingToken` are stored. `null` lifts the fence. */
+  fence(token: string | null, { signal }: CallOptions = {}): Promise<LogInfo> {
+    // A late repeat could shut out the writer that has taken over since.
+    return this.#change('/fence', { method: 'POST', kind: 'once', json: { token }, signal });
+  }
+
+  /** Refuses all further appends, for good. */
+  close({ signal }: CallOptions = {}): Promise<LogInfo> {
+    return this.#change('/close', { method: 'POST', kind: 'idempotent', signal });
   }
 
   /** Deletes the log with its events and views. */
@@ -87,24 +104,13 @@ export class Log {
   }
 
   /** The events that the log holds when reading begins, page after page. `limit` bounds their total. */
-  async *events<Json = unknown>({ limit = Infinity, ...options }: ReadOptions = {}): AsyncGenerator<
-    LogEvent<Json>,
-    void
-  > {
-    const read = { ...options, limit: Math.min(limit, pageEventsMax) };
-    const [log, first] = await this.#known.use(
-      this.name,
-      options.signal,
-      async (found) => [found, await readPage<Json>(this.#transport, found, read)] as const,
-    );
-    const until = Math.min(options.until ?? Infinity, first.lastSequence);
-    for (let page = first, left = limit; ;) {
-      yield* page.events;
-      left -= page.events.length;
-      if (left <= 0 || page.nextSequence > until) return;
-      const next = { ...options, from: page.nextSequence, until, limit: Math.min(left, pageEventsMax) };
-      page = await readPage<Json>(this.#transport, log, next);
-    }
+  events<Json = unknown>(options: RangeOptions = {}): AsyncGenerator<LogEvent<Json>, void> {
+    return this.#range<Json>(options, false);
+  }
+
+  /** Like `events`, but goes on with new ones, across lost connections, until the log is closed. */
+  follow<Json = unknown>(options: RangeOptions = {}): AsyncGenerator<LogEvent<Json>, void> {
+    return this.#range<Json>(options, true);
   }
 
   /** One event's body, byte for byte. */
@@ -124,6 +130,37 @@ export class Log {
 
   views(options: ListOptions = {}): Promise<ViewStats[]> {
     return listAll<ViewStats>(this.#transport, `${this.#path}/views`, (view) => view.viewName, options);
+  }
+
+  consumer(name: string): Consumer {
+    return new Consumer(this.#transport, this.#known, this.name, name);
+  }
+
+  consumers(options: ListOptions = {}): Promise<ConsumerInfo[]> {
+    return listAll<ConsumerInfo>(this.#transport, `${this.#path}/consumers`, ({ name }) => name, options);
+  }
+
+  /** The log's AsyncAPI 3 document. */
+  asyncApi({ signal }: CallOptions = {}): Promise<Record<string, unknown>> {
+    return this.#transport.json({ method: 'GET', path: `${this.#path}/asyncapi.json`, kind: 'read', signal });
+  }
+
+  async *#range<Json>(options: RangeOptions, live: boolean): AsyncGenerator<LogEvent<Json>, void> {
+    const read = { ...options, limit: pageLimit(options.limit) };
+    const [log, first] = await this.#known.use(
+      this.name,
+      options.signal,
+      async (found) => [found, await readPage<Json>(this.#transport, found, read)] as const,
+    );
+    yield* eventsFrom(this.#transport, log, first, options, live);
+  }
+
+  #change(route: string, call: Omit<Call, 'path'>): Promise<LogInfo> {
+    return this.#known.use(this.name, call.signal, async ({ path }) => {
+      const info = await this.#transport.record<LogInfo>({ ...call, path: path + route });
+      this.#known.learn(info);
+      return info;
+    });
   }
 
   async #exists({ signal }: CallOptions): Promise<boolean> {

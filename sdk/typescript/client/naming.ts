@@ -15,7 +15,8 @@ function renamed(value: unknown, rename: (name: string) => string): unknown {
   if (value instanceof Date) return value.toISOString();
   if (typeof value !== 'object' || value === null) return value;
   return Object.fromEntries(
-    Object.entries(value).map(([name, field]) => [rename(name), renamed(field, rename)]),
+    // The names inside a JSON Schema are its author's.
+    Object.entries(value).map(([name, field]) => [rename(name), name === 'schema' ? field : renamed(field, rename)]),
   );
 }
 

@@ -1,6 +1,16 @@
 /** What the API describes, with its fields in camelCase. `createdAt` and `expiresAt` are in epoch seconds. */
 
+/** `null` is no bound. */
+export interface Retention {
+  maxAgeSecs: number | null;
+  /** Of the bodies. */
+  maxBytes: number | null;
+  maxEvents: number | null;
+}
+
 export interface LogSettings {
+  /** A bound that is left out follows the installation's, and with `null` all do. */
+  retention?: Partial<Retention> | null;
   /** For how long an idempotency key is remembered. `null` follows the installation's default. */
   duplicateWindowSecs?: number | null;
 }
@@ -13,8 +23,47 @@ export interface LogInfo {
   lastSequence: number;
   bytes: number;
   closed: boolean;
+  fenced: boolean;
   createdAt: number;
   duplicateWindowSecs: number;
+  retention: Retention;
+  /** The views for whose sake trimmed events are still stored. Each needs those after its `sequence`. */
+  retentionHeldBy: { view: string; version: number | null; sequence: number; reason: string }[];
+}
+
+export interface ConsumerInfo {
+  name: string;
+  types: string[] | null;
+  /** The events after this one are delivered. */
+  confirmedSequence: number;
+  /** The log's last sequence. */
+  lastSequence: number;
+  /** How many events follow the cursor, whatever their type. */
+  lag: number;
+  createdAt: number;
+}
+
+export type Compatibility = 'NONE' | `${'BACKWARD' | 'FORWARD' | 'FULL'}${'' | '_TRANSITIVE'}`;
+
+export interface SchemaVersion {
+  type: string;
+  version: number;
+  compatibility: Compatibility;
+  createdAt: number;
+  schema: Record<string, unknown> | boolean;
+}
+
+export interface SchemaAdded {
+  version: number;
+  /** It was the newest version already. */
+  duplicate: boolean;
+}
+
+export interface ImportInfo {
+  name: string;
+  revision: number;
+  progress: string;
+  updatedAt: number;
 }
 
 /** `null` while the view has no leader. */

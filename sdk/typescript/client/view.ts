@@ -12,6 +12,8 @@ export interface DeployOptions extends CallOptions {
   onError?: 'halt' | 'skip';
   /** Only events of these types reach the view. `*` stands for one word, and `>` for the rest. */
   types?: string[];
+  /** Needed on a trimmed log, where the view starts at the first event that is left. */
+  from?: 'earliest';
   /** `restore` hands the old version's snapshot to the new one. `replay` by default. */
   state?: 'replay' | 'restore';
 }

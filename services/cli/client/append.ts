@@ -10,13 +10,14 @@ interface Options extends ClientOptions {
   header?: Record<string, string>;
   idempotencyKey?: string;
   expectedSequence?: number;
+  fencingToken?: string;
 }
 
 export async function append(name: string, event: string | undefined, options: Options) {
   const log = (await connect(options)).log(name);
   const body = (await readInput(event, options.file)) ?? (await readPiped());
-  const { type, header: headers, idempotencyKey, expectedSequence } = options;
-  const how = { type, headers, idempotencyKey, expectedSequence };
+  const { type, header: headers, idempotencyKey, expectedSequence, fencingToken } = options;
+  const how = { type, headers, idempotencyKey, expectedSequence, fencingToken };
   if (options.lines) {
     const stored = await log.appendBatch(linesOf(body), how);
     const { sequences, duplicate } = stored;

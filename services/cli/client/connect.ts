@@ -21,9 +21,9 @@ const retryMs = 5_000;
 
 const variables = { apiKey: 'VIEWFOLD_API_KEY', adminKey: 'VIEWFOLD_ADMIN_KEY' } as const;
 
-export async function connect(options: ClientOptions): Promise<Viewfold> {
+export async function connect(options: ClientOptions, patienceMs = retryMs): Promise<Viewfold> {
   const { url, key } = await locate(options, 'apiKey');
-  return new Viewfold({ url, apiKey: key, ...retrying(options) });
+  return new Viewfold({ url, apiKey: key, ...retrying(options), retryMs: patienceMs });
 }
 
 export async function connectAdmin(options: ClientOptions): Promise<ViewfoldAdmin> {

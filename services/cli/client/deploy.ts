@@ -13,7 +13,7 @@ interface WaitOptions extends ClientOptions {
   wait: boolean;
 }
 
-interface Options extends WaitOptions, Pick<DeployOptions, 'onError' | 'state'> {
+interface Options extends WaitOptions, Pick<DeployOptions, 'onError' | 'state' | 'from'> {
   log: string;
   name?: string;
   types?: string;
@@ -39,8 +39,8 @@ export async function deploy(source: string, options: Options) {
   };
   const upload = (component: Uint8Array) => {
     say(`Deploying ${name} (${prettyBytes(component.length)})`);
-    const { onError, state, types } = options;
-    return view.deploy(component, { onError, state, types: types?.split(',') });
+    const { onError, state, from, types } = options;
+    return view.deploy(component, { onError, state, from, types: types?.split(',') });
   };
   if (!options.watch) return finish(view, await upload(await build()), options);
 

@@ -7,6 +7,7 @@ const exitCodeOf: Record<string, number> = {
   invalid_request: exitCodes.invalid,
   invalid_component: exitCodes.invalid,
   too_large: exitCodes.invalid,
+  schema_violation: exitCodes.invalid,
   unauthorized: exitCodes.access,
   forbidden: exitCodes.access,
   log_not_found: exitCodes.notFound,
@@ -15,6 +16,9 @@ const exitCodeOf: Record<string, number> = {
   history_trimmed: exitCodes.notFound,
   already_exists: exitCodes.conflict,
   sequence_mismatch: exitCodes.conflict,
+  fenced: exitCodes.conflict,
+  log_closed: exitCodes.conflict,
+  schema_incompatible: exitCodes.conflict,
   view_paused: exitCodes.conflict,
   quota_exceeded: exitCodes.conflict,
   view_failed: exitCodes.viewFailed,
@@ -30,6 +34,8 @@ const commands = {
   'GET /logs lists': '"viewfold log list" lists',
   'GET /keys lists': '"viewfold key list" lists',
   'GET /admin/tenants lists': '"viewfold tenant list" lists',
+  'as Fencing-Token': 'with --fencing-token',
+  'from=earliest': '--from earliest',
   'raise timeout_ms': 'raise --timeout-ms',
 };
 

@@ -17,11 +17,11 @@ export async function readInput(argument?: string, file?: string): Promise<Buffe
 }
 
 /** Asks a person before something is lost for good. A script is not asked. */
-export async function confirm({ yes }: { yes?: boolean }, question: () => Promise<string> | string) {
+export async function confirm({ yes }: { yes?: boolean }, question: () => Promise<string> | string, declined = 'Nothing was deleted.') {
   if (yes || !process.stdin.isTTY) return;
   const prompt = `${printable(await question())} [y/N] `;
   const terminal = createInterface({ input: process.stdin, output: process.stderr });
   const answer = await terminal.question(prompt).catch(() => '');
   terminal.close();
-  if (!/^y(es)?$/i.test(answer.trim())) throw invalid('Nothing was deleted.');
+  if (!/^y(es)?$/i.test(answer.trim())) throw invalid(declined);
 }

@@ -1,16 +1,33 @@
 import prettyBytes from 'pretty-bytes';
-import type { LogInfo } from '../../../sdk/typescript/index.ts';
+import type { LogInfo, LogSettings, Retention } from '../../../sdk/typescript/index.ts';
 import { connect, listOptionsOf, type ClientOptions, type ListCommandOptions } from './connect.ts';
+import { invalid } from './failures.ts';
 import { confirm } from './input.ts';
 import { count, fields, print, table, time } from './printing.ts';
 
-interface SettingsOptions extends ClientOptions {
+interface SettingsOptions extends ClientOptions, Partial<Record<keyof Retention, number | 'none' | 'default'>> {
   duplicateWindowSecs?: number | 'default';
 }
 
-const settingsOf = ({ duplicateWindowSecs: secs }: SettingsOptions) => ({
-  duplicateWindowSecs: secs === 'default' ? null : secs,
-});
+type Asking = ClientOptions & { yes?: boolean };
+
+const bounds = ['maxAgeSecs', 'maxBytes', 'maxEvents'] as const;
+
+/** The API replaces all three bounds, so those that are not named are sent as they are. */
+function settingsOf(options: SettingsOptions, present?: Retention): LogSettings {
+  const secs = options.duplicateWindowSecs;
+  const values = bounds.map((bound) => {
+    const given = options[bound] ?? present?.[bound];
+    return [bound, given === 'none' ? null : given === 'default' ? undefined : given];
+  });
+  const named = bounds.some((bound) => options[bound] !== undefined);
+  return {
+    duplicateWindowSecs: secs === 'default' ? null : secs,
+    retention: named ? (Object.fromEntries(values) as Partial<Retention>) : undefined,
+  };
+}
+
+const unchanged = 'Nothing was changed.';
 
 const eventsIn = (log: LogInfo) => log.lastSequence - log.firstSequence + 1;
 
@@ -40,12 +57,44 @@ export async function show(name: string, options: ClientOptions) {
   print(options, log, describe(log));
 }
 
-export async function update(name: string, options: SettingsOptions) {
-  const log = await (await connect(options)).log(name).update(settingsOf(options));
-  print(options, log, describe(log));
+export async function update(name: string, options: SettingsOptions & Asking) {
+  if ([...bounds, 'duplicateWindowSecs' as const].every((setting) => options[setting] === undefined))
+    throw invalid('Give --duplicate-window-secs, --max-age-secs, --max-bytes or --max-events.');
+  const log = (await connect(options)).log(name);
+  const before = await log.info();
+  const tighter = bounds.some((bound) => Number(options[bound]) < (before.retention[bound] ?? Infinity));
+  if (tighter && eventsIn(before) > 0)
+    await confirm(options, () => `Drop the events of ${before.name} that exceed this, for good?`, unchanged);
+  const after = await log.update(settingsOf(options, before.retention));
+  print(options, after, describe(after));
 }
 
-export async function remove(name: string, options: ClientOptions & { yes?: boolean }) {
+export async function trim(name: string, options: Asking & { before: number }) {
+  const log = (await connect(options)).log(name);
+  await confirm(options, async () => {
+    const info = await log.info();
+    const lost = Math.min(Math.max(0, options.before - info.firstSequence), eventsIn(info));
+    return `Drop the first ${count(lost, 'event')} of the log ${info.name} for good?`;
+  });
+  const info = await log.trim(options.before);
+  print(options, info, `The log ${info.name} starts at sequence ${info.firstSequence}.`);
+}
+
+export async function fence(name: string, token: string | undefined, options: ClientOptions & { lift?: boolean }) {
+  // An empty token, which is most likely a variable that is not set, would lift the fence.
+  if (options.lift ? token !== undefined : !token) throw invalid('Give either a token or --lift.');
+  const info = await (await connect(options)).log(name).fence(token ?? null);
+  print(options, info, `The log ${info.name} takes ${options.lift ? 'all appends' : 'only appends with this token'}.`);
+}
+
+export async function close(name: string, options: Asking) {
+  const log = (await connect(options)).log(name);
+  await confirm(options, async () => `Close the log ${(await log.info()).name} to all further events?`, unchanged);
+  const info = await log.close();
+  print(options, info, `The log ${info.name} is closed, at sequence ${info.lastSequence}.`);
+}
+
+export async function remove(name: string, options: Asking) {
   const log = (await connect(options)).log(name);
   await confirm(options, async () => {
     const info = await log.info();
@@ -62,6 +111,11 @@ const describe = (log: LogInfo) =>
     Sequences: eventsIn(log) > 0 ? `${log.firstSequence} to ${log.lastSequence}` : 'none',
     Size: prettyBytes(log.bytes),
     Closed: log.closed ? 'yes' : undefined,
+    Fenced: log.fenced ? 'yes' : undefined,
+    'Max age': log.retention.maxAgeSecs && `${log.retention.maxAgeSecs} s`,
+    'Max bytes': log.retention.maxBytes,
+    'Max events': log.retention.maxEvents,
+    'Retention held by': log.retentionHeldBy.map(({ view, reason }) => `${view} (${reason})`).join(', '),
     'Dedup window': `${log.duplicateWindowSecs} s`,
     Created: time(log.createdAt),
   });

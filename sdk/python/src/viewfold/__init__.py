@@ -5,6 +5,10 @@ from ._appending import NewEvent
 from ._client import Keys, Viewfold
 from ._errors import (
     AccessError,
+    FencedError,
+    LogClosedError,
+    SchemaViolationError,
+    SchemaIncompatibleError,
     AlreadyExistsError,
     HistoryTrimmedError,
     InvalidRequestError,
@@ -18,10 +22,19 @@ from ._errors import (
     ViewfoldError,
     ViewPausedError,
 )
-from ._log import Log, Page
+from ._consumer import Consumer
+from ._log import Log
+from ._reading import Page
+from ._schemas import Schemas
 from ._payload import Answer, Body, LogEvent
 from ._records import (
     Appended,
+    Compatibility,
+    ConsumerInfo,
+    Retention,
+    RetentionHolder,
+    SchemaAdded,
+    SchemaVersion,
     Audit,
     AuditCheck,
     BatchAppended,
@@ -44,6 +57,18 @@ from ._view import View
 
 __all__ = [
     "AccessError",
+    "FencedError",
+    "LogClosedError",
+    "SchemaViolationError",
+    "SchemaIncompatibleError",
+    "Compatibility",
+    "ConsumerInfo",
+    "Retention",
+    "RetentionHolder",
+    "SchemaAdded",
+    "SchemaVersion",
+    "Consumer",
+    "Schemas",
     "AlreadyExistsError",
     "Answer",
     "Appended",

@@ -49,6 +49,32 @@ class SequenceMismatchError(ViewfoldError):
         return int(self.details["last_sequence"])
 
 
+class FencedError(ViewfoldError):
+    """The append lacks the log's current fencing token."""
+
+
+class LogClosedError(ViewfoldError):
+    """The log takes no more events."""
+
+
+class SchemaViolationError(ViewfoldError):
+    """An event does not fit the schema of its type."""
+
+    @property
+    def index(self) -> int | None:
+        """The event's place in its batch, from 0."""
+        return self.details.get("index")
+
+    @property
+    def path(self) -> str | None:
+        """A JSON Pointer into the event."""
+        return self.details.get("path")
+
+
+class SchemaIncompatibleError(ViewfoldError):
+    """A new version of a schema cannot be shown to be compatible."""
+
+
 class HistoryTrimmedError(ViewfoldError):
     """The events that this needs are gone."""
 
@@ -104,6 +130,10 @@ _CLASSES: dict[str, type[ViewfoldError]] = {
     "not_found": NotFoundError,
     "already_exists": AlreadyExistsError,
     "sequence_mismatch": SequenceMismatchError,
+    "fenced": FencedError,
+    "log_closed": LogClosedError,
+    "schema_violation": SchemaViolationError,
+    "schema_incompatible": SchemaIncompatibleError,
     "history_trimmed": HistoryTrimmedError,
     "view_failed": ViewFailedError,
     "view_paused": ViewPausedError,

@@ -1,26 +1,18 @@
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import Literal, Self, Unpack
+from collections.abc import Generator, Iterable
+from dataclasses import replace
+from typing import Any, Literal, Self, Unpack
 
 from ._appending import Append, AppendOptions, NewEvent, batch_append, send_append
+from ._consumer import Consumer
 from ._errors import ViewfoldError, invalid
-from ._known_logs import KnownLog, KnownLogs, log_path
+from ._known_logs import KnownLogs, log_path
 from ._options import ListOptions, LogSettings
-from ._payload import Body, LogEvent, bytes_of, decode_body
-from ._records import Appended, BatchAppended, LogInfo, ViewStats, load
+from ._payload import Body, LogEvent, bytes_of
+from ._reading import Page, RangeOptions, events_from, first_page, query_of, read_page
+from ._records import Appended, BatchAppended, ConsumerInfo, LogInfo, ViewStats, load
+from ._schemas import Schemas
 from ._transport import Call, Transport
 from ._view import View
-
-_PAGE_EVENTS_MAX = 1_000
-
-
-@dataclass(frozen=True)
-class Page:
-    events: list[LogEvent]
-    next_sequence: int
-    """The `from_` of the next page."""
-    last_sequence: int
-    """The log's last sequence."""
 
 
 class Log:
@@ -31,6 +23,7 @@ class Log:
         self._path = log_path(name)
         self._transport = transport
         self._known = known
+        self.schemas = Schemas(transport, self._path)
 
     def __repr__(self) -> str:
         return f"Log({self.name!r})"
@@ -54,10 +47,21 @@ class Log:
         return self._describe(Call("GET", self._path, "read"))
 
     def update(self, **settings: Unpack[LogSettings]) -> LogInfo:
-        """Changes the settings that are named."""
-        return self._known.use(
-            self.name, lambda log: self._describe(Call("PATCH", log.path, "idempotent", json=settings))
-        )
+        """Changes the settings that are named. `retention` replaces all three bounds."""
+        return self._change(Call("PATCH", "", "idempotent", json=settings))
+
+    def trim(self, before: int) -> LogInfo:
+        """Drops the sequences below `before`, for good."""
+        return self._change(Call("POST", "/trim", "idempotent", json={"before": before}))
+
+    def fence(self, token: str | None) -> LogInfo:
+        """From now on, only appends with this `fencing_token` are stored. `None` lifts the fence."""
+        # A late repeat could shut out the writer that has taken over since.
+        return self._change(Call("POST", "/fence", "once", json={"token": token}))
+
+    def close(self) -> LogInfo:
+        """Refuses all further appends, for good. It is the client's `close` that frees connections."""
+        return self._change(Call("POST", "/close", "idempotent"))
 
     def delete(self) -> None:
         """Deletes the log with its events and views."""
@@ -76,39 +80,18 @@ class Log:
         """Stores all of the events or none."""
         return self._append(batch_append(events), options)
 
-    def read(
-        self,
-        *,
-        from_: int | None = None,
-        until: int | None = None,
-        limit: int | None = None,
-        max_bytes: int | None = None,
-    ) -> Page:
-        """One page of events, which may end early. `until` is inclusive."""
-        query = {"from": from_, "until": until, "limit": limit, "max_bytes": max_bytes}
-        return self._known.use(self.name, lambda log: self._read(log, query))
+    def read(self, *, wait_ms: int | None = None, **options: Unpack[RangeOptions]) -> Page:
+        """One page of events, which may end early. One that would be empty waits `wait_ms` for an event."""
+        query = query_of(options) | {"wait_ms": wait_ms}
+        return self._known.use(self.name, lambda log: read_page(self._transport, log, query))
 
-    def events(
-        self,
-        *,
-        from_: int | None = None,
-        until: int | None = None,
-        limit: int | None = None,
-        max_bytes: int | None = None,
-    ) -> Iterator[LogEvent]:
+    def events(self, **options: Unpack[RangeOptions]) -> Generator[LogEvent, None, None]:
         """The events that the log holds when reading begins, page after page. `limit` bounds their total."""
-        size = _PAGE_EVENTS_MAX if limit is None else min(limit, _PAGE_EVENTS_MAX)
-        query = {"from": from_, "until": until, "limit": size, "max_bytes": max_bytes}
-        log, page = self._known.use(self.name, lambda log: (log, self._read(log, query)))
-        last = page.last_sequence if until is None else min(until, page.last_sequence)
-        left = last if limit is None else limit
-        while True:
-            yield from page.events
-            left -= len(page.events)
-            if left <= 0 or page.next_sequence > last:
-                return
-            query |= {"from": page.next_sequence, "until": last, "limit": min(left, size)}
-            page = self._read(log, query)
+        return self._range(query_of(options), live=False)
+
+    def follow(self, **options: Unpack[RangeOptions]) -> Generator[LogEvent, None, None]:
+        """Like `events`, but goes on with new ones, across lost connections, until the log is closed."""
+        return self._range(query_of(options), live=True)
 
     def body(self, sequence: int) -> bytes:
         """One event's body, byte for byte."""
@@ -123,6 +106,16 @@ class Log:
 
     def views(self, **options: Unpack[ListOptions]) -> list[ViewStats]:
         return self._transport.list_all(ViewStats, f"{self._path}/views", "view_name", options)
+
+    def consumer(self, name: str) -> Consumer:
+        return Consumer(self._transport, self._known, self.name, name)
+
+    def consumers(self, **options: Unpack[ListOptions]) -> list[ConsumerInfo]:
+        return self._transport.list_all(ConsumerInfo, f"{self._path}/consumers", "name", options)
+
+    def async_api(self) -> dict[str, Any]:
+        """The log's AsyncAPI 3 document."""
+        return dict(self._transport.json(Call("GET", f"{self._path}/asyncapi.json", "read")))
 
     def _create(self, kind: Literal["once", "idempotent"], settings: LogSettings) -> None:
         self._transport.json(Call("POST", "/logs", kind, json={**settings, "name": self.name}))
@@ -144,9 +137,9 @@ class Log:
     def _append(self, append: Append, options: AppendOptions) -> BatchAppended:
         return self._known.use(self.name, lambda log: send_append(self._transport, log, append, options))
 
-    def _read(self, log: KnownLog, query: dict[str, int | None]) -> Page:
-        page = self._transport.json(Call("GET", f"{log.path}/events", "read", query=query))
-        events = [load(LogEvent, event | {"bytes": decode_body(event)}) for event in page["events"]]
-        if events:
-            log.see(events[-1].sequence)
-        return Page(events, page["next_sequence"], page["last_sequence"])
+    def _change(self, call: Call) -> LogInfo:
+        return self._known.use(self.name, lambda log: self._describe(replace(call, path=log.path + call.path)))
+
+    def _range(self, query: dict[str, Any], *, live: bool) -> Generator[LogEvent, None, None]:
+        log, page = self._known.use(self.name, lambda log: (log, first_page(self._transport, log, query)))
+        yield from events_from(self._transport, log, page, query, live=live)

@@ -31,7 +31,16 @@ class ListOptions(TypedDict, total=False):
     """All by default."""
 
 
+class RetentionSettings(TypedDict, total=False):
+    """`None` is no bound, and one that is left out follows the installation's."""
+
+    max_age_secs: int | None
+    max_bytes: int | None
+    max_events: int | None
+
+
 class LogSettings(TypedDict, total=False):
+    retention: RetentionSettings | None
     duplicate_window_secs: int | None
     """For how long an idempotency key is remembered. `None` follows the installation's default."""
 

@@ -5,6 +5,9 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, Literal, TypeAlias, TypeVar, get_args, get_origin
 
 Role: TypeAlias = Literal["owner", "member", "reader"]
+Compatibility: TypeAlias = Literal[
+    "NONE", "BACKWARD", "FORWARD", "FULL", "BACKWARD_TRANSITIVE", "FORWARD_TRANSITIVE", "FULL_TRANSITIVE"
+]
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,25 @@ class BatchAppended:
 
 
 @dataclass(frozen=True)
+class Retention:
+    """`None` is no bound."""
+
+    max_age_secs: int | None
+    max_bytes: int | None
+    max_events: int | None
+
+
+@dataclass(frozen=True)
+class RetentionHolder:
+    """A view that needs the events after `sequence`, though they are trimmed."""
+
+    view: str
+    version: int | None
+    sequence: int
+    reason: str
+
+
+@dataclass(frozen=True)
 class LogInfo:
     log_id: str
     name: str
@@ -28,8 +50,38 @@ class LogInfo:
     last_sequence: int
     bytes: int
     closed: bool
+    fenced: bool
     created_at: int
     duplicate_window_secs: int
+    retention: Retention
+    retention_held_by: list[RetentionHolder]
+
+
+@dataclass(frozen=True)
+class ConsumerInfo:
+    name: str
+    types: list[str] | None
+    confirmed_sequence: int
+    last_sequence: int
+    lag: int
+    """How many events follow the cursor, whatever their type."""
+    created_at: int
+
+
+@dataclass(frozen=True)
+class SchemaVersion:
+    type: str
+    version: int
+    compatibility: Compatibility
+    created_at: int
+    schema: dict[str, Any] | bool
+
+
+@dataclass(frozen=True)
+class SchemaAdded:
+    version: int
+    duplicate: bool
+    """It was the newest version already."""
 
 
 @dataclass(frozen=True)

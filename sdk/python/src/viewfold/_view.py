@@ -37,13 +37,15 @@ class View:
         *,
         on_error: Literal["halt", "skip"] | None = None,
         types: Sequence[str] | None = None,
+        from_: Literal["earliest"] | None = None,
         state: Literal["replay", "restore"] | None = None,
     ) -> Deployed:
         """Creates the view, or gives it a new version, which takes over once it has caught up.
 
         Only events of `types` reach it. `state="restore"` hands it the old version's snapshot.
+        A trimmed log needs `from_="earliest"`.
         """
-        return load(Deployed, self._upload("PUT", component, types, on_error=on_error, state=state))
+        return load(Deployed, self._upload("PUT", component, types, from_, on_error=on_error, state=state))
 
     def create(
         self,
@@ -51,9 +53,10 @@ class View:
         *,
         on_error: Literal["halt", "skip"] | None = None,
         types: Sequence[str] | None = None,
+        from_: Literal["earliest"] | None = None,
     ) -> Deployed:
         """Like `deploy`, but raises `AlreadyExistsError` if the name is taken."""
-        return Deployed(self._upload("POST", component, types, on_error=on_error)["view_id"], 1)
+        return Deployed(self._upload("POST", component, types, from_, on_error=on_error)["view_id"], 1)
 
     def caught_up(
         self,
@@ -172,9 +175,10 @@ class View:
     def delete(self) -> None:
         self._call(Call("DELETE", "", "once"))
 
-    def _upload(self, method: str, component: bytes, types: Sequence[str] | None, **query: str | None) -> Any:
+    def _upload(self, method: str, component: bytes, types: Sequence[str] | None, from_: str | None, **query: str | None) -> Any:
         if not isinstance(component, bytes | bytearray | memoryview):
             raise invalid("Give the component's bytes, as Path.read_bytes() does.")
+        query["from"] = from_
         query["types"] = types if types is None or isinstance(types, str) else ",".join(types)
         # A repeat would make one more version, and leave a rollback nothing older to go back to.
         call = Call(method, "", "once", query=query, body=bytes(component), wait_secs=_DEPLOY_WAIT_SECS)
