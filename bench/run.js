@@ -13,6 +13,7 @@ import { measureKeys } from './scale/keys.js';
 import { measureLargeState } from './scale/large-state.js';
 import { measureLength } from './scale/length.js';
 import { measureViews } from './scale/views.js';
+import { measureWatchers } from './scale/watchers.js';
 import { cleanly } from './support/processes.js';
 import { measureThroughput } from './throughput/index.js';
 
@@ -24,6 +25,7 @@ const parts = {
   import: measureImport,
   views: measureViews,
   'large-state': measureLargeState,
+  watchers: measureWatchers,
   failover: measureFailover,
   neighbours: measureNeighbours,
   memory: measureMemory,
@@ -34,8 +36,8 @@ program
   .addArgument(
     program.createArgument('[parts...]', 'what to measure (default: all)').choices(Object.keys(parts)),
   )
-  .option('--rounds <count>', 'how often each measurement is taken', Number, 3)
-  .option('--seconds <seconds>', 'the length of a short measurement', Number, 3)
+  .option('--rounds <count>', 'how often each measurement is taken', Number, 5)
+  .option('--seconds <seconds>', 'the length of a short measurement', Number, 1)
   .option('--only <names...>', 'some contenders and workloads of the throughput part; implies --dry', [])
   .option('--dry', 'leave the docs as they are')
   .parse();
