@@ -26,14 +26,33 @@ export async function measureImport({ rounds }) {
       const file = join(scratchFolder(), `rows.${format.toLowerCase()}`);
       appendFileSync(file, top);
       for (const part of range(count / 1000))
-        appendFileSync(file, range(1000).map((index) => rowOf(1000 * part + index)).join(''));
+        appendFileSync(
+          file,
+          range(1000)
+            .map((index) => rowOf(1000 * part + index))
+            .join(''),
+        );
 
       const [rates, peaks] = [[], []];
       for (const _ of range(rounds)) {
-        const command = [packagePath('dist/services/cli/main.js'), 'import', 'log', file, '--create', '--json'];
+        const command = [
+          packagePath('dist/services/cli/main.js'),
+          'import',
+          'log',
+          file,
+          '--create',
+          '--json',
+        ];
         const ms = await timed(async () => {
-          const { stdout } = await promisify(execFile)(process.execPath, ['--import', reportPeak, ...command], { env });
-          const [result, peakKiB] = stdout.trim().split('\n').map((line) => JSON.parse(line));
+          const { stdout } = await promisify(execFile)(
+            process.execPath,
+            ['--import', reportPeak, ...command],
+            { env },
+          );
+          const [result, peakKiB] = stdout
+            .trim()
+            .split('\n')
+            .map((line) => JSON.parse(line));
           assert.equal(result.last_sequence, count);
           peaks.push(peakKiB / 1024);
         });

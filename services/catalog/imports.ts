@@ -13,7 +13,8 @@ export interface Import {
   updatedAt: Date;
 }
 
-const select = 'select id, name, revision, progress, updated_at as "updatedAt" from imports where log_id = $1';
+const select =
+  'select id, name, revision, progress, updated_at as "updatedAt" from imports where log_id = $1';
 
 export class Imports {
   constructor(private readonly database: Database) {}
@@ -31,7 +32,8 @@ export class Imports {
       );
       if (locked.length === 0) throw new ViewfoldError('log_not_found', 'The log has been deleted.');
       const [old] = await transaction.rows<Import>(`${select} and name = $2`, logId, name);
-      if (revision !== (old?.revision ?? 0) + 1) return revision === old?.revision && progress === old.progress;
+      if (revision !== (old?.revision ?? 0) + 1)
+        return revision === old?.revision && progress === old.progress;
       if (!old) {
         await transaction.rows(
           'delete from imports where id in (select id from imports where log_id = $1 order by updated_at desc offset $2)',

@@ -13,9 +13,15 @@ async function read(content: string | Buffer, options: Options = {}, chunkBytes 
   );
   const events: FileEvent[] = [];
   try {
-    for await (const group of readFile(Readable.from(chunks), { name: 'stdin', ...options })) events.push(...group);
+    for await (const group of readFile(Readable.from(chunks), { name: 'stdin', ...options }))
+      events.push(...group);
   } catch (error) {
-    return { events, bodies: events.map(({ body }) => body), message: error.message, line: error.place?.line };
+    return {
+      events,
+      bodies: events.map(({ body }) => body),
+      message: error.message,
+      line: error.place?.line,
+    };
   }
   return { events, bodies: events.map(({ body }) => body) };
 }
@@ -62,18 +68,20 @@ describe.each(Object.entries(savedAs))('a file %s', (_, save) => {
   });
 });
 
-test.each(Object.entries({
-  semicolons,
-  tabs: semicolons.replaceAll(';', '\t'),
-  'a declared delimiter': `sep=;\n${semicolons}`,
-  'blank rows': `\n;;\n${semicolons.replace('\n', '\n\n;;\n')} \n;;;\n`,
-  'empty columns at the end': 'name,note,count,,\nZoë,"5 €, ""net""",007,,\nAl,"two\nlines",,,\n',
-  'spaces after its commas': 'name, note, count\nZoë, "5 €, ""net""", 007\nAl, "two\nlines", \n',
-  'a title': `Guests\n${csv}`,
-  'a padded title': `Guests;;\nAs of May;;\n;;\n${semicolons}`,
-  'a title with a comma': `Guests, by name\n${csv}`,
-  'a title with a comma, and semicolons': `Guests, by name\n\n${semicolons}`,
-}))('a table with %s reads like the clean one', (_, text) => expectBodies(text, rows));
+test.each(
+  Object.entries({
+    semicolons,
+    tabs: semicolons.replaceAll(';', '\t'),
+    'a declared delimiter': `sep=;\n${semicolons}`,
+    'blank rows': `\n;;\n${semicolons.replace('\n', '\n\n;;\n')} \n;;;\n`,
+    'empty columns at the end': 'name,note,count,,\nZoë,"5 €, ""net""",007,,\nAl,"two\nlines",,,\n',
+    'spaces after its commas': 'name, note, count\nZoë, "5 €, ""net""", 007\nAl, "two\nlines", \n',
+    'a title': `Guests\n${csv}`,
+    'a padded title': `Guests;;\nAs of May;;\n;;\n${semicolons}`,
+    'a title with a comma': `Guests, by name\n${csv}`,
+    'a title with a comma, and semicolons': `Guests, by name\n\n${semicolons}`,
+  }),
+)('a table with %s reads like the clean one', (_, text) => expectBodies(text, rows));
 
 test('numbers keep their digits, and strings their spaces', async () => {
   const body = '{"id":12345678901234567890123,"price":1.10,"e":1E400,"s":"a \\" \\\\"}';
@@ -85,7 +93,10 @@ test('what could mislead a guess is read for what it is', async () => {
   await expectBodies('[1,2]\n[3]\n', ['[1,2]', '[3]']);
   await expectBodies('[1,2]\n', ['[1,2]'], { name: 'one.jsonl' });
   await expectBodies('[a],[b]\n1,2\n', [{ '[a]': '1', '[b]': '2' }], { name: 'x.CSV' });
-  await expectBodies('a;b\n1,5;2,5\n3,5;4,5\n', [{ a: '1,5', b: '2,5' }, { a: '3,5', b: '4,5' }]);
+  await expectBodies('a;b\n1,5;2,5\n3,5;4,5\n', [
+    { a: '1,5', b: '2,5' },
+    { a: '3,5', b: '4,5' },
+  ]);
   await expectBodies('name\nAl\n"Doe, J"\nAl\n', [{ name: 'Al' }, { name: 'Doe, J' }, { name: 'Al' }]);
   await expectBodies(',size\n0,5" disk\n', [{ column_1: '0', size: '5" disk' }]);
   await expectBodies('__proto__,2,1\na,b,c\n', ['{"__proto__":"a","2":"b","1":"c"}']);
@@ -128,13 +139,20 @@ test.each<[string, string | Buffer, number, RegExp]>([
   ['an event that is too large', `{"a":1}\n{"a":"${'é'.repeat(2 ** 19)}"}\n`, 2, /limit is 1048576/],
   ['a damaged export', '{"a":1}\n{"viewfold_export":1,"body_base64":"a*"}', 2, /not base64/],
 ])('%s is told with its line, after the events before it', async (_, content, line, message) => {
-  expect(await read(content)).toMatchObject({ events: { length: 1 }, line, message: expect.stringMatching(message) });
+  expect(await read(content)).toMatchObject({
+    events: { length: 1 },
+    line,
+    message: expect.stringMatching(message),
+  });
 });
 
 test('bytes that are no text in one encoding are refused', async () => {
   const mixed = Buffer.concat([Buffer.from('a,b\né,1\n'), windows1252('é,2\n')]);
   for (const chunkBytes of [65_536, 1])
-    expect(await read(mixed, {}, chunkBytes)).toMatchObject({ line: 3, message: expect.stringMatching(/not UTF-8/) });
+    expect(await read(mixed, {}, chunkBytes)).toMatchObject({
+      line: 3,
+      message: expect.stringMatching(/not UTF-8/),
+    });
   expect((await read(gzipSync(csv).subarray(0, -10))).message).toMatch(/damaged or cut off/);
   expect((await read('PK\x03\x04....')).message).toMatch(/ZIP/);
   expect((await read(utf16(csv).subarray(0, -1))).message).toMatch(/half a character/);

@@ -91,7 +91,10 @@ export async function sendAppend(
   }
 }
 
-function headersOf(key: string | false, { type, headers = {}, expectedSequence, fencingToken, ...rest }: AppendOptions) {
+function headersOf(
+  key: string | false,
+  { type, headers = {}, expectedSequence, fencingToken, ...rest }: AppendOptions,
+) {
   refuseUnknown(rest);
   const other = Object.keys(headers).find((name) => !/^(traceparent|tracestate|ce-[\w.-]+)$/i.test(name));
   if (other !== undefined) {

@@ -68,12 +68,14 @@ export class Consumer {
       async (found) => [found, await this.#fetch<Json>(found, options)] as const,
     );
     const confirm = { method: 'POST', path: `${log.path}${this.#path}/confirm`, kind: 'idempotent' } as const;
-    for (let page = first; ; ) {
+    for (let page = first; ;) {
       const { events, closed, nextSequence, lastSequence } = page;
       if (events.length > 0) {
         const json = { sequence: events.at(-1)!.sequence };
         yield page;
-        await persistently(transport, signal, () => transport.json({ ...confirm, json, signal, singleTry: true }));
+        await persistently(transport, signal, () =>
+          transport.json({ ...confirm, json, signal, singleTry: true }),
+        );
       }
       if (closed && nextSequence > lastSequence) return;
       page = await persistently(transport, signal, () =>
@@ -83,11 +85,18 @@ export class Consumer {
   }
 
   delete({ signal }: CallOptions = {}): Promise<void> {
-    return this.#known.use(this.logName, signal, ({ path }) => this.#transport.remove(path + this.#path, signal));
+    return this.#known.use(this.logName, signal, ({ path }) =>
+      this.#transport.remove(path + this.#path, signal),
+    );
   }
 
   #fetch<Json>(log: KnownLog, { signal, ...json }: FetchOptions, singleTry = false) {
-    const call = { method: 'POST', path: `${log.path}${this.#path}/fetch`, json, waitMs: json.waitMs } as const;
+    const call = {
+      method: 'POST',
+      path: `${log.path}${this.#path}/fetch`,
+      json,
+      waitMs: json.waitMs,
+    } as const;
     return pageOf<Json>(this.#transport, log, { ...call, signal, singleTry });
   }
 

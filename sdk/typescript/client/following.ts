@@ -39,7 +39,7 @@ export async function* eventsFrom<Json>(
 ): AsyncGenerator<LogEvent<Json>, void> {
   const { signal } = options;
   const until = live ? options.until : Math.min(options.until ?? Infinity, first.lastSequence);
-  for (let page = first, left = limit; ; ) {
+  for (let page = first, left = limit; ;) {
     for (const event of page.events) {
       signal?.throwIfAborted();
       yield event;
@@ -49,7 +49,9 @@ export async function* eventsFrom<Json>(
     if (left <= 0 || from > (until ?? Infinity) || (closed && from > lastSequence)) return;
     const next = { ...options, from, until, limit: pageLimit(left) };
     page = await (live
-      ? persistently(transport, signal, () => readPage<Json>(transport, log, { ...next, waitMs: pollWaitMs }, true))
+      ? persistently(transport, signal, () =>
+          readPage<Json>(transport, log, { ...next, waitMs: pollWaitMs }, true),
+        )
       : readPage<Json>(transport, log, next));
   }
 }

@@ -20,6 +20,12 @@ export class Imports {
   /** Fails with `already_exists` unless the revision is the next one, which is 1 for a new name. */
   async save(name: string, revision: number, progress: string, { signal }: CallOptions = {}): Promise<void> {
     const path = `${this.#path}/${segment("A record's name", name)}`;
-    await this.#transport.json({ method: 'PUT', path, kind: 'idempotent', json: { revision, progress }, signal });
+    await this.#transport.json({
+      method: 'PUT',
+      path,
+      kind: 'idempotent',
+      json: { revision, progress },
+      signal,
+    });
   }
 }

@@ -16,7 +16,10 @@ function renamed(value: unknown, rename: (name: string) => string): unknown {
   if (typeof value !== 'object' || value === null) return value;
   return Object.fromEntries(
     // The names inside a JSON Schema are its author's.
-    Object.entries(value).map(([name, field]) => [rename(name), name === 'schema' ? field : renamed(field, rename)]),
+    Object.entries(value).map(([name, field]) => [
+      rename(name),
+      name === 'schema' ? field : renamed(field, rename),
+    ]),
   );
 }
 

@@ -60,5 +60,10 @@ export async function pageOf<Json>(
   const page = await transport.json<EncodedPage>({ ...call, kind: 'read' });
   const events = page.events.map((event) => new LogEvent<Json>(event));
   log.see(events.at(-1)?.sequence ?? 0);
-  return { events, nextSequence: page.next_sequence, lastSequence: page.last_sequence, closed: !!page.closed };
+  return {
+    events,
+    nextSequence: page.next_sequence,
+    lastSequence: page.last_sequence,
+    closed: !!page.closed,
+  };
 }

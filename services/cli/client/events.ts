@@ -27,7 +27,10 @@ function readableLine({ sequence, timestamp, type, bytes }: LogEvent): string {
 export const lineOf = ({ json }: ClientOptions) => (json ? exportLine : readableLine);
 
 /** Writes together the lines that are at hand together, and waits for a slow reader. */
-export async function printEach(events: AsyncIterable<LogEvent> | LogEvent[], line: (event: LogEvent) => string) {
+export async function printEach(
+  events: AsyncIterable<LogEvent> | LogEvent[],
+  line: (event: LogEvent) => string,
+) {
   let text = '';
   const flush = () => {
     if (text !== '') process.stdout.write(text);
@@ -65,7 +68,11 @@ export async function tail(name: string, options: Options & { lines: number; fol
     const last = Math.min(lastSequence, until ?? Infinity);
     range.from = Math.max(firstSequence, last + 1 - lines);
     // Looks further and further back, until there are enough events of the types.
-    for (let to = last, left = lines, span = 1_000; range.types && left > 0 && to >= firstSequence; span *= 2) {
+    for (
+      let to = last, left = lines, span = 1_000;
+      range.types && left > 0 && to >= firstSequence;
+      span *= 2
+    ) {
       const start = Math.max(firstSequence, to + 1 - span);
       const found: number[] = [];
       for await (const { sequence } of log.events({ from: start, until: to, types: range.types }))

@@ -17,7 +17,11 @@ export async function readInput(argument?: string, file?: string): Promise<Buffe
 }
 
 /** Asks a person before something is lost for good. A script is not asked. */
-export async function confirm({ yes }: { yes?: boolean }, question: () => Promise<string> | string, declined = 'Nothing was deleted.') {
+export async function confirm(
+  { yes }: { yes?: boolean },
+  question: () => Promise<string> | string,
+  declined = 'Nothing was deleted.',
+) {
   if (yes || !process.stdin.isTTY) return;
   const prompt = `${printable(await question())} [y/N] `;
   const terminal = createInterface({ input: process.stdin, output: process.stderr });

@@ -5,7 +5,8 @@ import { invalid } from './failures.ts';
 import { confirm } from './input.ts';
 import { count, fields, print, table, time } from './printing.ts';
 
-interface SettingsOptions extends ClientOptions, Partial<Record<keyof Retention, number | 'none' | 'default'>> {
+interface SettingsOptions
+  extends ClientOptions, Partial<Record<keyof Retention, number | 'none' | 'default'>> {
   duplicateWindowSecs?: number | 'default';
 }
 
@@ -80,16 +81,28 @@ export async function trim(name: string, options: Asking & { before: number }) {
   print(options, info, `The log ${info.name} starts at sequence ${info.firstSequence}.`);
 }
 
-export async function fence(name: string, token: string | undefined, options: ClientOptions & { lift?: boolean }) {
+export async function fence(
+  name: string,
+  token: string | undefined,
+  options: ClientOptions & { lift?: boolean },
+) {
   // An empty token, which is most likely a variable that is not set, would lift the fence.
   if (options.lift ? token !== undefined : !token) throw invalid('Give either a token or --lift.');
   const info = await (await connect(options)).log(name).fence(token ?? null);
-  print(options, info, `The log ${info.name} takes ${options.lift ? 'all appends' : 'only appends with this token'}.`);
+  print(
+    options,
+    info,
+    `The log ${info.name} takes ${options.lift ? 'all appends' : 'only appends with this token'}.`,
+  );
 }
 
 export async function close(name: string, options: Asking) {
   const log = (await connect(options)).log(name);
-  await confirm(options, async () => `Close the log ${(await log.info()).name} to all further events?`, unchanged);
+  await confirm(
+    options,
+    async () => `Close the log ${(await log.info()).name} to all further events?`,
+    unchanged,
+  );
   const info = await log.close();
   print(options, info, `The log ${info.name} is closed, at sequence ${info.lastSequence}.`);
 }

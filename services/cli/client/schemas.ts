@@ -8,9 +8,16 @@ const logOf = async (log: string, options: ClientOptions) => (await connect(opti
 
 const indented = (value: unknown) => printable(JSON.stringify(value, null, 2));
 
-export async function add(log: string, type: string, file: string, options: ClientOptions & { compatibility?: Compatibility }) {
+export async function add(
+  log: string,
+  type: string,
+  file: string,
+  options: ClientOptions & { compatibility?: Compatibility },
+) {
   const { schemas } = await logOf(log, options);
-  const added = await schemas.add(type, (await readInput(undefined, file))!, { compatibility: options.compatibility });
+  const added = await schemas.add(type, (await readInput(undefined, file))!, {
+    compatibility: options.compatibility,
+  });
   const which = `version ${added.version} of the schema for ${type}`;
   print(options, added, added.duplicate ? `That is ${which} already.` : `Added ${which}.`);
 }
@@ -30,11 +37,18 @@ export async function list(log: string, type: string | undefined, options: ListC
 export async function show(log: string, type: string, version: number | undefined, options: ClientOptions) {
   const versions = await (await logOf(log, options)).schemas.versions(type);
   const found = versions.findLast((each) => each.version === (version ?? each.version));
-  if (!found) throw invalid(`The schema for ${type} has the versions ${versions.map((each) => each.version).join(', ')}.`);
+  if (!found)
+    throw invalid(
+      `The schema for ${type} has the versions ${versions.map((each) => each.version).join(', ')}.`,
+    );
   print(options, found, indented(found.schema));
 }
 
-export async function remove(log: string, type: string, options: ClientOptions & { before?: number; yes?: boolean }) {
+export async function remove(
+  log: string,
+  type: string,
+  options: ClientOptions & { before?: number; yes?: boolean },
+) {
   const { schemas } = await logOf(log, options);
   const { before } = options;
   const what = `${before === undefined ? 'all versions' : `the versions below ${before}`} of the schema for ${type}`;

@@ -1,5 +1,12 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import { action, clientCommand, commandGroup, deleteCommand, listCommand, wholeNumber } from './client-command.ts';
+import {
+  action,
+  clientCommand,
+  commandGroup,
+  deleteCommand,
+  listCommand,
+  wholeNumber,
+} from './client-command.ts';
 import { typesOption } from './events.ts';
 
 const consumers = () => import('../client/consumers.ts');
@@ -10,7 +17,9 @@ export function consumerCommands(program: Command): void {
     .option('--from <start>', 'a sequence, "earliest" (the default) or "latest"', start)
     .option(...typesOption)
     .action(action(consumers, 'create'));
-  listCommand(consumer, 'list <log>', "list a log's consumers with their lag").action(action(consumers, 'list'));
+  listCommand(consumer, 'list <log>', "list a log's consumers with their lag").action(
+    action(consumers, 'list'),
+  );
   clientCommand(consumer, 'show <log> <name>', 'describe a consumer').action(action(consumers, 'show'));
   clientCommand(consumer, 'fetch <log> <name>', 'print the events after the cursor')
     .option('--limit <count>', 'the size of a page (default: 1000)', wholeNumber)

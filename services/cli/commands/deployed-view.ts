@@ -31,7 +31,9 @@ export function deployedViewCommands(program: Command): void {
         'restore',
       ]),
     )
-    .addOption(new Option('--from <start>', 'start at the first event that a trimmed log has').choices(['earliest']))
+    .addOption(
+      new Option('--from <start>', 'start at the first event that a trimmed log has').choices(['earliest']),
+    )
     .addOption(new Option('--engine <name>', 'the JavaScript engine').choices(['quickjs', 'starlingmonkey']))
     .option('--watch', 'deploy again whenever the source is saved')
     .option(...noWait)

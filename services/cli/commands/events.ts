@@ -3,12 +3,23 @@ import { action, clientCommand, wholeNumber } from './client-command.ts';
 
 const events = () => import('../client/events.ts');
 
-export const typesOption = ['--types <filters>', 'only events of these types, such as order.*,refund.>'] as const;
+export const typesOption = [
+  '--types <filters>',
+  'only events of these types, such as order.*,refund.>',
+] as const;
 
 const withRange = (command: Command, otherStart: string) =>
   command
-    .addOption(new Option('--from <n>', 'start at this sequence').argParser(wholeNumber).conflicts(['since', otherStart]))
-    .addOption(new Option('--since <time>', 'start at this time: ISO 8601 or epoch milliseconds').conflicts(otherStart))
+    .addOption(
+      new Option('--from <n>', 'start at this sequence')
+        .argParser(wholeNumber)
+        .conflicts(['since', otherStart]),
+    )
+    .addOption(
+      new Option('--since <time>', 'start at this time: ISO 8601 or epoch milliseconds').conflicts(
+        otherStart,
+      ),
+    )
     .option('--until <n>', 'end with this sequence', wholeNumber)
     .option('--limit <count>', 'end after this many events', wholeNumber)
     .option(...typesOption);
@@ -24,7 +35,12 @@ export function eventCommands(program: Command): void {
     .option('--type <type>', 'the type of the events that have no other')
     .option('--type-field <name>', "the field or column that holds an event's type")
     .option('--fencing-token <token>', 'for a log that is fenced')
-    .addOption(new Option('--again', 'import the events though they have been imported before').conflicts(['grown', 'skip']))
+    .addOption(
+      new Option('--again', 'import the events though they have been imported before').conflicts([
+        'grown',
+        'skip',
+      ]),
+    )
     .option('--grown', 'the file has been imported, and has grown since: import only the rest')
     .option('--skip <count>', "leave out the file's first events", wholeNumber)
     .optionsGroup('Where the file leaves doubt:')
@@ -32,7 +48,10 @@ export function eventCommands(program: Command): void {
     .option('--encoding <name>', 'such as utf-8, utf-16, windows-1250 or shift_jis')
     .option('--delimiter <character>', 'what stands between columns, or "tab"', delimiter)
     .option('--header-line <n>', 'the line with the names of the columns', lineNumber)
-    .option('--columns <names>', 'the names, with commas: for a file without a header, or in place of --header-line\'s')
+    .option(
+      '--columns <names>',
+      "the names, with commas: for a file without a header, or in place of --header-line's",
+    )
     .option('--short-rows', 'fill rows that lack their last values with empty ones')
     .option('--no-quotes', 'take quotes for ordinary characters')
     .action(action(() => import('../importing/import-command.ts'), 'importFile'));

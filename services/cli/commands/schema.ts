@@ -1,5 +1,12 @@
 import type { Command } from 'commander';
-import { action, clientCommand, commandGroup, deleteCommand, listCommand, wholeNumber } from './client-command.ts';
+import {
+  action,
+  clientCommand,
+  commandGroup,
+  deleteCommand,
+  listCommand,
+  wholeNumber,
+} from './client-command.ts';
 
 const schemas = () => import('../client/schemas.ts');
 
@@ -21,5 +28,7 @@ export function schemaCommands(program: Command): void {
   deleteCommand(schema, 'delete <log> <type>', "delete a type's schema, so that its events are not checked")
     .option('--before <version>', 'only the older versions below this one', wholeNumber)
     .action(action(schemas, 'remove'));
-  clientCommand(schema, 'asyncapi <log>', "print the log's AsyncAPI document").action(action(schemas, 'asyncApi'));
+  clientCommand(schema, 'asyncapi <log>', "print the log's AsyncAPI document").action(
+    action(schemas, 'asyncApi'),
+  );
 }

@@ -18,10 +18,19 @@ class Undecodable extends Error {
   }
 }
 
-const marks = { efbbbf: 'utf-8', fffe0000: 'utf-32le', '0000feff': 'utf-32be', fffe: 'utf-16le', feff: 'utf-16be' };
+const marks = {
+  efbbbf: 'utf-8',
+  fffe0000: 'utf-32le',
+  '0000feff': 'utf-32be',
+  fffe: 'utf-16le',
+  feff: 'utf-16be',
+};
 const sampleBytes = 4 * KiB;
 
-export async function* decoded(chunks: AsyncIterable<Buffer>, encoding?: string): AsyncGenerator<string, void> {
+export async function* decoded(
+  chunks: AsyncIterable<Buffer>,
+  encoding?: string,
+): AsyncGenerator<string, void> {
   if (encoding !== undefined && !iconv.encodingExists(encoding))
     throw new BadFile(`There is no encoding ${JSON.stringify(encoding)}. Try utf-8, utf-16 or windows-1250.`);
   const { head, all } = await peek(chunks, (some) => {
@@ -71,7 +80,9 @@ function decoderOf(encoding: string, start: Buffer): Decoder {
   const name = encoding.toLowerCase().replace(/[-_]/g, '');
   const fault = `It is not ${encoding}`;
   if (name === 'utf8') return betweenCharacters((bytes) => strictUtf8(bytes, fault));
-  const decoder = iconv.getDecoder(name === 'utf16' ? (utf16In(start) ?? encoding) : (encoding as iconv.Encoding));
+  const decoder = iconv.getDecoder(
+    name === 'utf16' ? (utf16In(start) ?? encoding) : (encoding as iconv.Encoding),
+  );
   const unicode = name.startsWith('utf');
   let [held, bytes] = ['', 0];
   return (chunk) => {
@@ -82,7 +93,8 @@ function decoderOf(encoding: string, start: Buffer): Decoder {
     bytes += chunk?.length ?? 0;
     const at = whole.search(unicode ? /\p{Cs}/u : /\uFFFD/);
     if (at >= 0) throw new Undecodable(fault, whole.slice(0, at));
-    if (!chunk && /^utf(16|32)/.test(name) && bytes % 2) throw new Undecodable('It ends in half a character', whole);
+    if (!chunk && /^utf(16|32)/.test(name) && bytes % 2)
+      throw new Undecodable('It ends in half a character', whole);
     return whole;
   };
 }

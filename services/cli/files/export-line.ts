@@ -15,10 +15,12 @@ export function exportedEvent(value: unknown, place: Place): FileEvent | undefin
   if (value.viewfold_export !== exportMark.viewfold_export) throw bad('of a newer Viewfold');
   const { body, body_base64: base64, type = null, headers = {} } = value;
   if (type !== null && !isText(type)) throw bad('its type is not text');
-  if (!isObject(headers) || !Object.entries(headers).flat().every(isText)) throw bad('its headers are not text');
+  if (!isObject(headers) || !Object.entries(headers).flat().every(isText))
+    throw bad('its headers are not text');
   const bytes = body === undefined && isText(base64) ? Buffer.from(base64, 'base64') : undefined;
   if (bytes && bytes.toString('base64') !== base64) throw bad('its body_base64 is not base64');
-  if (!bytes && !(isText(body) && base64 === undefined)) throw bad('it needs either body or body_base64, as text');
+  if (!bytes && !(isText(body) && base64 === undefined))
+    throw bad('it needs either body or body_base64, as text');
   const own = Object.keys(headers).length > 0 ? (headers as Record<string, string>) : undefined;
   return { body: bytes ?? (body as string), type: type ?? own?.['ce-type'], headers: own, ...place };
 }

@@ -18,7 +18,10 @@ function eventOf(text: string, place: Place): FileEvent {
   } catch (error) {
     const spread = !place.item && /^[[{]$/.test(text);
     const hint = spread ? ' Give one value on each line, as "jq -c" does, or one array of them.' : '';
-    throw new BadFile(`It is not JSON: ${messageOf(error).replace(/ \(line \d+ column \d+\)$/, '')}.${hint}`, place);
+    throw new BadFile(
+      `It is not JSON: ${messageOf(error).replace(/ \(line \d+ column \d+\)$/, '')}.${hint}`,
+      place,
+    );
   }
   return exportedEvent(value, place) ?? { body: place.item ? compact(text) : text, ...place };
 }
@@ -73,7 +76,8 @@ export async function* readArray(texts: AsyncIterable<string>): AsyncGenerator<F
         events.push(eventOf(json, { line: begunAt ?? line, item: ++item }));
         [begunAt, begunLength] = [undefined, 0];
       }
-      if (begunAt === undefined && /[^\s,]\s*$/.test(piece.slice(-64)) && !/^\s*\[\s*$/.test(piece)) begunAt = line;
+      if (begunAt === undefined && /[^\s,]\s*$/.test(piece.slice(-64)) && !/^\s*\[\s*$/.test(piece))
+        begunAt = line;
       if (piece.endsWith('\n')) line++;
     }
     if (begunLength > recordLengthMax)

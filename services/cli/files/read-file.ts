@@ -19,7 +19,8 @@ export async function* readFile(
     (some) => formatOf(some.join(''), false, options) !== undefined,
   );
   const format = formatOf(head.join(''), true, options);
-  const groups = format === 'ndjson' ? readLines(all) : format === 'json' ? readArray(all) : readTable(all, options);
+  const groups =
+    format === 'ndjson' ? readLines(all) : format === 'json' ? readArray(all) : readTable(all, options);
   for await (const group of groups) {
     yield* gathered<FileEvent>((events) => {
       for (const event of group) events.push(completed(event, options));
@@ -48,12 +49,15 @@ function formatOf(sample: string, final: boolean, options: FileOptions): Format 
   if (table) return final || text.length > 8 ? 'csv' : undefined;
   if (format && text.startsWith('[')) return format;
 
-  const lines = text.split('\n').filter((line, at, every) => /\S/.test(line) && (final || at < every.length - 1));
+  const lines = text
+    .split('\n')
+    .filter((line, at, every) => /\S/.test(line) && (final || at < every.length - 1));
   const [first = '', second] = lines;
   const linesMeant = ['ndjson', 'jsonl'].includes(extension);
   if (text.startsWith('[')) {
     // Lines that are arrays look like one array until the second begins. A first line that is too long is none.
-    if (!final && lines.length < 2 && text.length < (linesMeant ? recordLengthMax : 256 * KiB)) return undefined;
+    if (!final && lines.length < 2 && text.length < (linesMeant ? recordLengthMax : 256 * KiB))
+      return undefined;
     return parsed(first) !== undefined && (second !== undefined || linesMeant) ? 'ndjson' : 'json';
   }
   if (linesMeant || extension === 'json') return 'ndjson';

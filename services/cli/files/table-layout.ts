@@ -52,14 +52,17 @@ export function layoutOf(sample: string, whole: boolean, options: FileOptions): 
     const fixed = options.headerLine !== undefined || options.columns !== undefined;
     const top = fixed ? 0 : headerIn(rows);
     const [header, ...body] = rows.slice(top);
-    const fitting = body.filter(({ cells, width }) => width <= header!.width && cells.length >= header!.width);
+    const fitting = body.filter(
+      ({ cells, width }) => width <= header!.width && cells.length >= header!.width,
+    );
     const splits = header !== undefined && header.cells.length > 1;
     // The share of rows that it explains. A title counts as half of one.
     const score = splits ? (1 + fitting.length + top / 2) / rows.length : 0;
     return { delimiter, rows, top, header, body, score, fixed };
   });
   const [best, second] = readings.toSorted((a, b) => b.score - a.score) as [Reading, Reading?];
-  const hinted = /\.(tsv|tab)(\.gz)?$/i.test(options.name) && readings.find((each) => each.delimiter === '\t');
+  const hinted =
+    /\.(tsv|tab)(\.gz)?$/i.test(options.name) && readings.find((each) => each.delimiter === '\t');
   type Reading = (typeof readings)[number];
   const chosen = hinted && (hinted.score > 0 || best.score < 1) ? hinted : best;
   const { delimiter, rows, top, header, body, fixed } = chosen;
@@ -76,7 +79,10 @@ export function layoutOf(sample: string, whole: boolean, options: FileOptions): 
     );
   }
   if (!fixed && header.cells.length === 1 && / /.test(header.cells[0]!.trim()) && standsApart(header, body)) {
-    throw new BadFile(`It could be a title or the name of the only column. Name the header's line with --header-line.`, at);
+    throw new BadFile(
+      `It could be a title or the name of the only column. Name the header's line with --header-line.`,
+      at,
+    );
   }
   return {
     delimiter,
@@ -117,7 +123,9 @@ const standsApart = (row: Row, [next, after]: Row[]) =>
 function headerIn(rows: Row[]): number {
   const top = rows.findIndex((row, at) => !isTitle(row, rows.slice(at + 1)));
   // With a few cells that hold the delimiter, a single column would pass for a long title.
-  return top > 0 && rows.slice(top).filter(({ cells }) => cells.length > 1).length * 2 > rows.length - top ? top : 0;
+  return top > 0 && rows.slice(top).filter(({ cells }) => cells.length > 1).length * 2 > rows.length - top
+    ? top
+    : 0;
 }
 
 function isTitle(row: Row, below: Row[]): boolean {

@@ -22,7 +22,9 @@ export async function* readTable(
   const { head, whole, all } = await peek(texts, (some) => {
     const text = some.join('');
     const lines = text.split('\n').length - (options.headerLine ?? 0);
-    return lines > (text.length < sample.length ? sample.lines : sample.linesMin) || text.length > recordLengthMax;
+    return (
+      lines > (text.length < sample.length ? sample.lines : sample.linesMin) || text.length > recordLengthMax
+    );
   });
   const layout = layoutOf(head.join(''), whole, options);
   if (layout.titleLine) {
@@ -125,7 +127,10 @@ function keysOf(cells: string[], line?: number): (string | undefined)[] {
   for (const name of names.map((each, at) => each || unnamed(at))) {
     if (seen.has(name)) {
       const advice = line ? ` Give other names with --columns and --header-line ${line}.` : '';
-      throw new BadFile(`Two columns are named ${JSON.stringify(name)}.${advice}`, line ? { line } : undefined);
+      throw new BadFile(
+        `Two columns are named ${JSON.stringify(name)}.${advice}`,
+        line ? { line } : undefined,
+      );
     }
     seen.add(name);
   }

@@ -60,7 +60,12 @@ async function recordFor(log: Log, info: LogInfo, read: Read, source: string, wi
   const start = Digest.of([first]);
   const records = await ImportRecord.startingWith(log, start);
   if (records.length > 0) {
-    const given = { ...wishes, source, duplicateWindowMs: 1000 * info.duplicateWindowSecs, nowMs: Date.now() };
+    const given = {
+      ...wishes,
+      source,
+      duplicateWindowMs: 1000 * info.duplicateWindowSecs,
+      nowMs: Date.now(),
+    };
     const chosen = chooseRecord(records, await outlineOf(read(), records), given);
     if (chosen && !chosen.progress.pending) chosen.progress.sequence = info.lastSequence;
     if (chosen) return chosen;
@@ -69,7 +74,15 @@ async function recordFor(log: Log, info: LogInfo, read: Read, source: string, wi
   const { again, skip } = wishes;
   const events = skip ?? 0;
   const digest = events > 0 ? '' : Digest.of([]);
-  const progress = { source, state: 'running', again, skip, events, digest, sequence: info.lastSequence } as const;
+  const progress = {
+    source,
+    state: 'running',
+    again,
+    skip,
+    events,
+    digest,
+    sequence: info.lastSequence,
+  } as const;
   return new ImportRecord(log, `${start}-${number}`, progress);
 }
 
@@ -99,7 +112,12 @@ function explained(error: unknown, { name }: Source, loading: Loading | undefine
     const fields = { ...details, index: undefined, line: place?.line, item: place?.item, imported, skipped };
     return new ViewfoldError(code, message, fields);
   }
-  if (!(error instanceof ViewfoldError) || !loading || error.code === 'already_exists') return error;
+  if (
+    !(error instanceof ViewfoldError) ||
+    !loading ||
+    ['already_exists', 'invalid_request'].includes(error.code)
+  )
+    return error;
   // Whatever became of the last request, the next run finds out.
   const message = `${error.message}\nRun the command again to go on. No event is stored twice.`;
   return new ViewfoldError(error.code, message, { ...error.details, imported, skipped });

@@ -46,7 +46,8 @@ export class Loading {
       if (known.length > 0 && left === 0) {
         // With --skip there is no digest yet.
         this.record.progress.digest ||= this.digest.value;
-        if (this.record.progress.digest !== this.digest.value) throw invalid('The file changed while it was read.');
+        if (this.record.progress.digest !== this.digest.value)
+          throw invalid('The file changed while it was read.');
       }
       yield group;
     }
@@ -87,7 +88,10 @@ export class RefusedEvent extends BadFile {
     readonly refusal: ViewfoldError,
     event: FileEvent,
   ) {
-    super(refusal.message.replace(/^Event \d+( of the batch)?/, 'Its event').replace(/^In event \d+, the/, 'Its'), event);
+    super(
+      refusal.message.replace(/^Event \d+( of the batch)?/, 'Its event').replace(/^In event \d+, the/, 'Its'),
+      event,
+    );
   }
 }
 

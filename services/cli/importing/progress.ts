@@ -14,7 +14,9 @@ export function showProgress(source: Source, { json }: { json?: boolean }) {
       const nowMs = performance.now();
       if (json || nowMs - shownAtMs < everyMs) return;
       shownAtMs = nowMs;
-      const share = source.size ? `${Math.min(100, Math.floor((100 * source.position) / source.size))}%, ` : '';
+      const share = source.size
+        ? `${Math.min(100, Math.floor((100 * source.position) / source.size))}%, `
+        : '';
       const text = `Importing: ${share}${events} events, ${Math.round((1000 * events) / (nowMs - startMs))} a second`;
       if (terminal) process.stderr.write(`\r${text}\x1b[K`);
       else note(text);

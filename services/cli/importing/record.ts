@@ -46,7 +46,8 @@ export class ImportRecord {
   /** The imports whose first event has this digest, with what has become of their pending batches. */
   static async startingWith(log: Log, first: string): Promise<ImportRecord[]> {
     const records = (await log.imports.list({ prefix: `${first}-` })).map(
-      ({ name, progress, revision }) => new ImportRecord(log, name, JSON.parse(progress) as Progress, revision),
+      ({ name, progress, revision }) =>
+        new ImportRecord(log, name, JSON.parse(progress) as Progress, revision),
     );
     const info = await log.info();
     for (const record of records) await record.resolve(info);
@@ -60,7 +61,8 @@ export class ImportRecord {
       this.revision++;
     } catch (error) {
       if (error instanceof ViewfoldError && error.code === 'already_exists')
-        error.message = 'Another run is importing a file that starts like this one. Let it end, and run this again.';
+        error.message =
+          'Another run is importing a file that starts like this one. Let it end, and run this again.';
       throw error;
     }
   }

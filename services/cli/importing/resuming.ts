@@ -21,7 +21,10 @@ export interface Outline {
   total?: number;
 }
 
-export async function outlineOf(groups: AsyncIterable<FileEvent[]>, records: ImportRecord[]): Promise<Outline> {
+export async function outlineOf(
+  groups: AsyncIterable<FileEvent[]>,
+  records: ImportRecord[],
+): Promise<Outline> {
   const counts = new Set(
     records.flatMap(({ progress: { events, pending } }) => [events, events + (pending?.events ?? 0)]),
   );
@@ -61,7 +64,9 @@ export function chooseRecord(records: ImportRecord[], { digests, total }: Outlin
     if (again ? !isRepeat(record) : skip !== undefined && (record.progress.skip !== skip || record.inDoubt))
       return false;
     // With nothing stored yet, only the pending batch shows whether it is this file's.
-    return events > 0 ? digests.get(events) === digest : pending && digests.get(pending.events) === pending.digest;
+    return events > 0
+      ? digests.get(events) === digest
+      : pending && digests.get(pending.events) === pending.digest;
   });
   // The longest, unless that would pass an interrupted --again off as done.
   const chosen = matching.find(isRepeat) ?? matching[0];

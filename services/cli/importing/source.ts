@@ -49,7 +49,7 @@ export class Source {
   }
 
   async *chunks(): AsyncGenerator<Buffer, void> {
-    for (let at = 0; ; ) {
+    for (let at = 0; ;) {
       const chunk = await this.chunkAt(at).catch((error: unknown) => {
         throw cannotRead(this.name, error);
       });

@@ -16,7 +16,10 @@ test('an export is restored exactly, and so is any selection of its lines', asyn
   const events = [
     { body: '' },
     { body: '\uFEFF line\r\nbreaks\0\x1b[2J\x9b\u202e\u2028\uFFFD 😀 ', type: 'a.b' },
-    { body_base64: base64(Uint8Array.from(range(256, 0))), headers: { 'ce-id': 'é', 'Any Name': '\n', '1': '' } },
+    {
+      body_base64: base64(Uint8Array.from(range(256, 0))),
+      headers: { 'ce-id': 'é', 'Any Name': '\n', '1': '' },
+    },
     { body: '{"viewfold_export":1,"body":"inner"}', headers: { 'ce-type': 'cloud.type' } },
     { body: '{ "big" : 12345678901234567890 }' },
     { body_base64: base64(Buffer.alloc(2 ** 20, 1)) },
@@ -51,7 +54,9 @@ test('an export that is cut off exits with an error', async () => {
 
   const { stdout, ...end } = await running.exited;
   expect(end).toMatchObject(failure(4, /trimmed/));
-  expect(await run('import part - --create', stdout.slice(0, 1_000))).toMatchObject(failure(2, /line 4: It is not JSON/));
+  expect(await run('import part - --create', stdout.slice(0, 1_000))).toMatchObject(
+    failure(2, /line 4: It is not JSON/),
+  );
 });
 
 test('tail prints the last events harmlessly, and follows until the log is closed', async () => {
@@ -66,7 +71,9 @@ test('tail prints the last events harmlessly, and follows until the log is close
   expect(await text('tail log -n 1 --json')).not.toMatch(acting);
 
   const following = start('tail log -f -n 1');
-  await expect.poll(() => following.output.stdout).toMatch(/Z\trare.two\t\\u001b\[2J\\u009b\\u202e\\u000d\\u000a\\u0009\n$/);
+  await expect
+    .poll(() => following.output.stdout)
+    .toMatch(/Z\trare.two\t\\u001b\[2J\\u009b\\u202e\\u000d\\u000a\\u0009\n$/);
   await ok(log.append(Buffer.of(255)));
   await expect.poll(() => following.output.stdout).toMatch(/\n3004\t.*\t-\tbase64:\/w==\n$/);
   await text('log close log');
@@ -88,7 +95,9 @@ test('logs are bounded, trimmed, fenced and closed', async () => {
   expect(await run('tail log --from 1')).toMatchObject(failure(4, /trimmed/));
   save('tiny.wasm', await guest('tiny'));
   expect((await run('view deploy tiny.wasm --log log')).stderr).toContain('--from earliest');
-  expect(await json('view deploy tiny.wasm --log log --from earliest')).toMatchObject({ processed_sequence: 3 });
+  expect(await json('view deploy tiny.wasm --log log --from earliest')).toMatchObject({
+    processed_sequence: 3,
+  });
 
   await text('log fence log mine');
   expect(await run('append log x')).toMatchObject(failure(5, /--fencing-token/));

@@ -12,7 +12,10 @@ export async function newUser(installation: Installation, settings: object = { d
   const log = await newLog(http, 'log', settings);
   const cwd = scratchFolder();
   function start(args: string, env: Env = {}) {
-    const running = launch(args.split(' '), { env: { VIEWFOLD_URL: http.url, VIEWFOLD_API_KEY: http.key, ...env }, cwd });
+    const running = launch(args.split(' '), {
+      env: { VIEWFOLD_URL: http.url, VIEWFOLD_API_KEY: http.key, ...env },
+      cwd,
+    });
     running.stdin.on('error', () => {});
     onTestFinished(async () => void (await running.kill()));
     return running;

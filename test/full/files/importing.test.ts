@@ -84,9 +84,18 @@ test('a corrected file goes on at the bad line, and one that was changed before 
   expect(await run('import log -', 'n,m\n1,a\n1,A\n2,b\n')).toMatchObject(failure(2, /--skip 2 .* --again/));
 
   save('mended.csv.gz', gzipSync('n;m\r\n1;a\r\n1;a\r\n2;b,c\r\n3;d\r\n'));
-  expect(await text('import log mended.csv.gz')).toMatch(/^Imported 2 events, up to sequence 6, after 2 events/);
+  expect(await text('import log mended.csv.gz')).toMatch(
+    /^Imported 2 events, up to sequence 6, after 2 events/,
+  );
   expect(await text('import log mended.csv.gz')).toMatch(/^Nothing is new.*--again/);
-  expect((await log.bodies()).map((body) => JSON.parse(body).m)).toEqual(['a', 'a', undefined, undefined, 'b,c', 'd']);
+  expect((await log.bodies()).map((body) => JSON.parse(body).m)).toEqual([
+    'a',
+    'a',
+    undefined,
+    undefined,
+    'b,c',
+    'd',
+  ]);
 });
 
 test('another file is imported whole, however it starts, and only one that holds all of an earlier one needs a flag', async () => {
@@ -108,7 +117,8 @@ test('a run with --again or --skip can be repeated too', async () => {
   await json('import log -', fileOf([1, 2, 3]));
   expect(await run('import log - --again', `${fileOf([1, 2])}{`)).toMatchObject(failure(2, /line 3/));
   expect(await json('import log - --again', fileOf([1, 2, 3]))).toMatchObject({ imported: 1, skipped: 2 });
-  for (const imported of [1, 0]) expect(await json('import log - --skip 2', fileOf([4, 5, 6]))).toMatchObject({ imported });
+  for (const imported of [1, 0])
+    expect(await json('import log - --skip 2', fileOf([4, 5, 6]))).toMatchObject({ imported });
   expect(await run('import log - --skip 9', fileOf([7]))).toMatchObject(failure(2, /only 1 event/));
 
   expect(await log.bodies()).toEqual(bodiesOf([1, 2, 3, 1, 2, 3, 6]));
@@ -116,11 +126,18 @@ test('a run with --again or --skip can be repeated too', async () => {
 
 test('an event that the server refuses is told with its line, and those before it are stored', async () => {
   const { log, run, json } = await newUser(installation, {});
-  const exported = (value: string) => `${JSON.stringify({ viewfold_export: 1, headers: { h: value }, body: 'x' })}\n`;
-  const { code, stderr } = await run('import log - --json', `${fileOf([1, 2])}\n${exported('h'.repeat(20_000))}`);
+  const exported = (value: string) =>
+    `${JSON.stringify({ viewfold_export: 1, headers: { h: value }, body: 'x' })}\n`;
+  const { code, stderr } = await run(
+    'import log - --json',
+    `${fileOf([1, 2])}\n${exported('h'.repeat(20_000))}`,
+  );
   expect([code, JSON.parse(stderr)]).toMatchObject([2, { code: 'too_large', line: 4, imported: 2 }]);
 
-  expect(await json('import log -', fileOf([1, 2]) + exported('h'))).toMatchObject({ imported: 1, skipped: 2 });
+  expect(await json('import log -', fileOf([1, 2]) + exported('h'))).toMatchObject({
+    imported: 1,
+    skipped: 2,
+  });
   expect(await log.bodies()).toEqual([...bodiesOf([1, 2]), 'x']);
 });
 
@@ -132,5 +149,9 @@ test('a missing file or log is told, and a fenced log takes its token', async ()
   expect(await text('import new - --create')).toBe('The file holds no events.\n');
   await text('log fence new mine');
   expect(await run('import new -', '{}')).toMatchObject(failure(5, /--fencing-token/));
-  expect(await json('import new - --fencing-token mine', '{}')).toEqual({ imported: 1, skipped: 0, last_sequence: 1 });
+  expect(await json('import new - --fencing-token mine', '{}')).toEqual({
+    imported: 1,
+    skipped: 0,
+    last_sequence: 1,
+  });
 });

@@ -75,7 +75,10 @@ test('trimming, fencing and closing each have their error', async () => {
   const { viewfold } = await newClient(installation);
   const log = await viewfold.log('orders').create({ retention: { maxEvents: 100 } });
   await log.appendBatch(['a', 'b']);
-  expect(await log.trim(2)).toMatchObject({ firstSequence: 2, retention: { maxEvents: 100, maxBytes: null } });
+  expect(await log.trim(2)).toMatchObject({
+    firstSequence: 2,
+    retention: { maxEvents: 100, maxBytes: null },
+  });
   await expect(collect(log.follow({ from: 1 }))).rejects.toThrow(HistoryTrimmedError);
   await log.fence('é');
   await expect(log.append('c')).rejects.toThrow(FencedError);
