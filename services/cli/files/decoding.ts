@@ -124,9 +124,9 @@ function strictUtf8(bytes: Buffer, fault: string): string {
 /** UTF-8 for Latin, Greek and Cyrillic letters, punctuation, emoji or CJK words. Not „ß“, which is valid too. */
 const likeUtf8 =
   /(?<![\x80-\xff])(?:[\xc2-\xc5\xce-\xd1][\x80-\xbf]|\xe2[\x80-\xbf]{2}|\xf0\x9f[\x80-\xbf]{2}|(?:[\xe3-\xed][\x80-\xbf]{2}){2})+(?![\x80-\xff])/;
-/** Unassigned bytes, whole words of accents, or signs inside a word: what other code pages look like in this one. */
+/** Unassigned bytes, kana, whole words of accents, or signs inside a word: what other code pages look like in this one. */
 const unlikeWindows1252 =
-  /[\x81\x8d\x8f\x90\x9d]|(?!(.)\1\1)[\xa1-\xaa\xac-\xba\xbc-\xff]{5}|[a-z][\x82-\x84\x86-\x8c\x8e\x9f\xa1-\xa5\xb3\xb9][a-z]/;
+  /[\x81\x8d\x8f\x90\x9d]|(?:[\x82\x83][\x40-\xfc]){2}|(?!(.)\1\1)[\xa1-\xaa\xac-\xba\xbc-\xff]{5}|[a-z][\x82-\x84\x86-\x8c\x8e\x9f\xa1-\xa5\xb3\xb9][a-z]/;
 
 /** ASCII is the same in both, so the first other byte decides, however late it comes. */
 function utf8OrWindows1252(): Decoder {

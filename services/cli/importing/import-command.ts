@@ -8,7 +8,7 @@ import { Digest } from './digest.ts';
 import { Loading, RefusedEvent } from './loading.ts';
 import { showProgress } from './progress.ts';
 import { ImportRecord } from './record.ts';
-import { chooseRecord, outlineOf, type Wishes } from './resuming.ts';
+import { candidatesAmong, chooseRecord, outlineOf, type Wishes } from './resuming.ts';
 import { Source } from './source.ts';
 
 interface Options extends ClientOptions, Wishes, Omit<FileOptions, 'name' | 'onNote'> {
@@ -59,14 +59,15 @@ async function recordFor(log: Log, info: LogInfo, read: Read, source: string, wi
   if (!first) return undefined;
   const start = Digest.of([first]);
   const records = await ImportRecord.startingWith(log, start);
-  if (records.length > 0) {
+  const candidates = candidatesAmong(records, wishes);
+  if (candidates.length > 0) {
     const given = {
       ...wishes,
       source,
       duplicateWindowMs: 1000 * info.duplicateWindowSecs,
       nowMs: Date.now(),
     };
-    const chosen = chooseRecord(records, await outlineOf(read(), records), given);
+    const chosen = chooseRecord(candidates, await outlineOf(read(), candidates), given);
     if (chosen && !chosen.progress.pending) chosen.progress.sequence = info.lastSequence;
     if (chosen) return chosen;
   }

@@ -48,6 +48,14 @@ export async function outlineOf(
   return { digests, total: digest.count };
 }
 
+const isRepeat = ({ progress }: ImportRecord) => progress.again === true && progress.state !== 'finished';
+
+/** A run with --again or --skip can go on only with an earlier one of its kind. */
+export function candidatesAmong(records: ImportRecord[], { again, skip }: Wishes): ImportRecord[] {
+  if (again) return records.filter(isRepeat);
+  return skip === undefined ? records : records.filter((record) => record.progress.skip === skip && !record.inDoubt);
+}
+
 interface Circumstances extends Wishes {
   source: string;
   duplicateWindowMs: number;
@@ -58,11 +66,7 @@ interface Circumstances extends Wishes {
 export function chooseRecord(records: ImportRecord[], { digests, total }: Outline, given: Circumstances) {
   const { again, skip } = given;
   const sorted = records.toSorted((a, b) => b.progress.events - a.progress.events);
-  const isRepeat = ({ progress }: ImportRecord) => progress.again === true && progress.state !== 'finished';
-  const matching = sorted.filter((record) => {
-    const { events, digest, pending } = record.progress;
-    if (again ? !isRepeat(record) : skip !== undefined && (record.progress.skip !== skip || record.inDoubt))
-      return false;
+  const matching = sorted.filter(({ progress: { events, digest, pending } }) => {
     // With nothing stored yet, only the pending batch shows whether it is this file's.
     return events > 0
       ? digests.get(events) === digest
