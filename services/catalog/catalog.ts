@@ -7,6 +7,7 @@ import { Imports } from './imports.ts';
 import { Keys } from './keys.ts';
 import { LogRows } from './logs.ts';
 import { assertMigrated } from './migrate.ts';
+import { SchemaRows } from './schemas.ts';
 import { SigningKeys } from './signing-keys.ts';
 import { Tenants, type Quotas } from './tenants.ts';
 import { VersionRows } from './versions.ts';
@@ -28,6 +29,7 @@ export function openCatalog(settings: Settings, logger: Logger) {
       imports: new Imports(database),
       logs: new LogRows(database, tenants, settings),
       consumers: new Consumers(database),
+      schemas: new SchemaRows(database),
       views: new ViewRows(database, tenants),
       versions: new VersionRows(database),
 
