@@ -18,7 +18,9 @@ def test_a_log_is_read_by_time_tail_and_type(log: Log) -> None:
     assert log.read(tail=0, wait_ms=10).events == []
 
 
-def test_follow_survives_lost_answers_and_ends_with_the_log(log: Log, connect: Connect, proxy: LossyProxy) -> None:
+def test_follow_survives_lost_answers_and_ends_with_the_log(
+    log: Log, connect: Connect, proxy: LossyProxy
+) -> None:
     log.append_batch(["a", "b"])
     failures: list[str] = []
     reader = connect(url=proxy.url, on_retry=lambda error, _secs: failures.append(error.code))

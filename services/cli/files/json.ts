@@ -19,7 +19,9 @@ function eventOf(text: string, place: Place): FileEvent {
     const spread = !place.item && /^[[{]$/.test(text);
     const hint = spread ? ' Give one value on each line, as "jq -c" does, or one array of them.' : '';
     throw new BadFile(
-      `It is not JSON: ${messageOf(error).replace(/ \(line \d+ column \d+\)$/, '').replace(/\s+/g, ' ')}.${hint}`,
+      `It is not JSON: ${messageOf(error)
+        .replace(/ \(line \d+ column \d+\)$/, '')
+        .replace(/\s+/g, ' ')}.${hint}`,
       place,
     );
   }
@@ -89,7 +91,9 @@ export async function* readArray(texts: AsyncIterable<string>): AsyncGenerator<F
   } catch (error) {
     if (!(error instanceof NotAnArray)) throw error;
     // The cutter counts from 0.
-    const why = error.message.replace(/item \d+/, `item ${item + 1}`).replace('is missing', 'is missing, or a comma is too many');
+    const why = error.message
+      .replace(/item \d+/, `item ${item + 1}`)
+      .replace('is missing', 'is missing, or a comma is too many');
     const hint = why.includes('follows') ? ' For one value on each line, add --format ndjson.' : '';
     throw new BadFile(`The file is not one JSON array: ${why}.${hint}`, {
       line: hint ? line : (begunAt ?? line),

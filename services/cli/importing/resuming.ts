@@ -53,7 +53,9 @@ const isRepeat = ({ progress }: ImportRecord) => progress.again === true && prog
 /** A run with --again or --skip can go on only with an earlier one of its kind. */
 export function candidatesAmong(records: ImportRecord[], { again, skip }: Wishes): ImportRecord[] {
   if (again) return records.filter(isRepeat);
-  return skip === undefined ? records : records.filter((record) => record.progress.skip === skip && !record.inDoubt);
+  return skip === undefined
+    ? records
+    : records.filter((record) => record.progress.skip === skip && !record.inDoubt);
 }
 
 interface Circumstances extends Wishes {

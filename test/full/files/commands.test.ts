@@ -124,16 +124,27 @@ test('a consumer gives its events until they are confirmed', async () => {
 
 test('schemas are kept as they are written, and stop an import at the line that does not fit', async () => {
   const { log, run, text, json } = await newUser(installation, {});
-  const schema = { type: 'object', properties: { unit_price: { type: 'integer' } }, additionalProperties: false };
-  expect(await json('schema add log order.paid -', JSON.stringify(schema))).toEqual({ version: 1, duplicate: false });
-  expect(await run('schema add log order.paid -', '{"type":"string"}')).toMatchObject(failure(5, /BACKWARD|compatib/));
+  const schema = {
+    type: 'object',
+    properties: { unit_price: { type: 'integer' } },
+    additionalProperties: false,
+  };
+  expect(await json('schema add log order.paid -', JSON.stringify(schema))).toEqual({
+    version: 1,
+    duplicate: false,
+  });
+  expect(await run('schema add log order.paid -', '{"type":"string"}')).toMatchObject(
+    failure(5, /BACKWARD|compatib/),
+  );
   expect(JSON.parse(await text('schema show log order.paid'))).toEqual(schema);
   expect((await json('schema list log')).schemas).toMatchObject([{ type: 'order.paid', schema }]);
   expect((await json('schema asyncapi log')).asyncapi).toMatch(/^3\./);
 
   const fileWith = (price: string) => `${'{"unit_price":1}\n'.repeat(12_000)}{"unit_price":${price}}\n{}\n`;
   const command = 'import log - --type order.paid';
-  expect(await run(command, fileWith('"2"'))).toMatchObject(failure(2, /^stdin, line 12001: Its event .*\/unit_price/));
+  expect(await run(command, fileWith('"2"'))).toMatchObject(
+    failure(2, /^stdin, line 12001: Its event .*\/unit_price/),
+  );
   expect(await json(command, fileWith('2'))).toMatchObject({ imported: 2, skipped: 12_000 });
   expect(await log.lastSequence()).toBe(12_002);
   await text('schema delete log order.paid');

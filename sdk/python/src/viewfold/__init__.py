@@ -3,18 +3,19 @@
 from ._admin import Tenants, ViewfoldAdmin
 from ._appending import NewEvent
 from ._client import Keys, Viewfold
+from ._consumer import Consumer
 from ._errors import (
     AccessError,
-    FencedError,
-    LogClosedError,
-    SchemaViolationError,
-    SchemaIncompatibleError,
     AlreadyExistsError,
+    FencedError,
     HistoryTrimmedError,
     InvalidRequestError,
     LimitError,
+    LogClosedError,
     NotFoundError,
     QueryFailedError,
+    SchemaIncompatibleError,
+    SchemaViolationError,
     SequenceMismatchError,
     UnavailableError,
     ViewBehindError,
@@ -22,22 +23,16 @@ from ._errors import (
     ViewfoldError,
     ViewPausedError,
 )
-from ._consumer import Consumer
 from ._log import Log
-from ._reading import Page
-from ._schemas import Schemas
 from ._payload import Answer, Body, LogEvent
+from ._reading import Page
 from ._records import (
     Appended,
-    Compatibility,
-    ConsumerInfo,
-    Retention,
-    RetentionHolder,
-    SchemaAdded,
-    SchemaVersion,
     Audit,
     AuditCheck,
     BatchAppended,
+    Compatibility,
+    ConsumerInfo,
     Deployed,
     Key,
     LogInfo,
@@ -46,6 +41,10 @@ from ._records import (
     OutputLine,
     Progress,
     Quotas,
+    Retention,
+    RetentionHolder,
+    SchemaAdded,
+    SchemaVersion,
     Tenant,
     TenantUsage,
     Token,
@@ -53,22 +52,11 @@ from ._records import (
     VersionStats,
     ViewStats,
 )
+from ._schemas import Schemas
 from ._view import View
 
 __all__ = [
     "AccessError",
-    "FencedError",
-    "LogClosedError",
-    "SchemaViolationError",
-    "SchemaIncompatibleError",
-    "Compatibility",
-    "ConsumerInfo",
-    "Retention",
-    "RetentionHolder",
-    "SchemaAdded",
-    "SchemaVersion",
-    "Consumer",
-    "Schemas",
     "AlreadyExistsError",
     "Answer",
     "Appended",
@@ -76,13 +64,18 @@ __all__ = [
     "AuditCheck",
     "BatchAppended",
     "Body",
+    "Compatibility",
+    "Consumer",
+    "ConsumerInfo",
     "Deployed",
+    "FencedError",
     "HistoryTrimmedError",
     "InvalidRequestError",
     "Key",
     "Keys",
     "LimitError",
     "Log",
+    "LogClosedError",
     "LogEvent",
     "LogInfo",
     "NewEvent",
@@ -94,6 +87,13 @@ __all__ = [
     "Progress",
     "QueryFailedError",
     "Quotas",
+    "Retention",
+    "RetentionHolder",
+    "SchemaAdded",
+    "SchemaIncompatibleError",
+    "SchemaVersion",
+    "SchemaViolationError",
+    "Schemas",
     "SequenceMismatchError",
     "Tenant",
     "TenantUsage",

@@ -26,7 +26,7 @@ class Consumer:
     def ensure(
         self, *, from_: int | Literal["earliest", "latest"] | None = None, types: Sequence[str] | None = None
     ) -> Self:
-        """Creates it, or gives it these settings. The cursor moves only when `from_` is another than before."""
+        """Creates it, or gives it these settings. Only another `from_` than before moves the cursor."""
         self._call(Call("PUT", "", "idempotent", json=_given({"from": from_, "types": types})))
         return self
 

@@ -138,7 +138,9 @@ class Log:
         return self._known.use(self.name, lambda log: send_append(self._transport, log, append, options))
 
     def _change(self, call: Call) -> LogInfo:
-        return self._known.use(self.name, lambda log: self._describe(replace(call, path=log.path + call.path)))
+        return self._known.use(
+            self.name, lambda log: self._describe(replace(call, path=log.path + call.path))
+        )
 
     def _range(self, query: dict[str, Any], *, live: bool) -> Generator[LogEvent, None, None]:
         log, page = self._known.use(self.name, lambda log: (log, first_page(self._transport, log, query)))

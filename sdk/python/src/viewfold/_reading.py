@@ -57,7 +57,9 @@ def query_of(options: RangeOptions) -> dict[str, Any]:
     return query
 
 
-def read_page(transport: Transport, log: KnownLog, query: Mapping[str, Any], single_try: bool = False) -> Page:
+def read_page(
+    transport: Transport, log: KnownLog, query: Mapping[str, Any], single_try: bool = False
+) -> Page:
     wait = secs_of(query.get("wait_ms"))
     call = Call("GET", f"{log.path}/events", "read", query=query, wait_secs=wait, single_try=single_try)
     return page_of(transport, log, call)
@@ -96,7 +98,12 @@ def events_from(
         if left <= 0 or (until is not None and start > until) or (page.closed and start > page.last_sequence):
             return
         place = {"since": None, "tail": None, "from": start, "until": until}
-        rest = {**query, **place, "limit": min(left, _PAGE_EVENTS_MAX), "wait_ms": POLL_WAIT_MS if live else None}
+        rest = {
+            **query,
+            **place,
+            "limit": min(left, _PAGE_EVENTS_MAX),
+            "wait_ms": POLL_WAIT_MS if live else None,
+        }
         read = partial(read_page, transport, log, rest, live)
         page = persistently(transport, read) if live else read()
 

@@ -175,7 +175,14 @@ class View:
     def delete(self) -> None:
         self._call(Call("DELETE", "", "once"))
 
-    def _upload(self, method: str, component: bytes, types: Sequence[str] | None, from_: str | None, **query: str | None) -> Any:
+    def _upload(
+        self,
+        method: str,
+        component: bytes,
+        types: Sequence[str] | None,
+        from_: str | None,
+        **query: str | None,
+    ) -> Any:
         if not isinstance(component, bytes | bytearray | memoryview):
             raise invalid("Give the component's bytes, as Path.read_bytes() does.")
         query["from"] = from_
