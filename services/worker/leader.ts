@@ -9,6 +9,7 @@ import { Answerer, type Wait } from './answering.ts';
 import type { WorkerContext } from './context.ts';
 import { loadInstance } from './loading.ts';
 import { Output } from './output.ts';
+import { isPauseUnsettled, pauseSettled, settlePause } from './pausing.ts';
 import { Recovery } from './recovery.ts';
 import { Session } from './session.ts';
 import { Slumber, type Wanted } from './sleeping.ts';
@@ -121,10 +122,9 @@ export class Leader {
     if (!this.session) this.slumber.check();
   }
 
-  /** Settles where a newly paused view stands. Nothing further is applied meanwhile. */
-  async settlePause(): Promise<void> {
-    const unsettled = () => this.tenure.record.paused && this.tenure.record.paused.at === undefined;
-    while (unsettled() && !this.stopping.signal.aborted) await sleep(5);
+  /** Resolves once it is settled where a newly paused view stands. */
+  pauseSettled(): Promise<void> {
+    return pauseSettled(this.tenure, this.stopping.signal);
   }
 
   /** Saves the next leader a replay, if that can be done in the time given. */
@@ -165,7 +165,7 @@ export class Leader {
   private wanted(): Wanted {
     const { record } = this.tenure;
     if (record.retired) return 'never';
-    if (this.answerer.busy || (record.paused && record.paused.at === undefined)) return 'now';
+    if (this.answerer.busy || isPauseUnsettled(record)) return 'now';
     if (stopSequenceOf(record) !== Infinity) return 'never';
     return { after: savedSequenceOf(record) };
   }
@@ -195,7 +195,7 @@ export class Leader {
   }
 
   private async load(signal: AbortSignal): Promise<Session> {
-    await this.recordPause();
+    await settlePause(this.tenure, this.floor());
     const { record } = this.tenure;
     const loaded = await this.context.budget.admit(signal, () =>
       loadInstance(this.context, {
@@ -238,7 +238,7 @@ export class Leader {
     const source = () => session.asSource(this.answerer.queried);
     for (let doubtedAtMs = performance.now(); !signal.aborted;) {
       if (session.error) throw session.error;
-      await this.recordPause();
+      await settlePause(this.tenure, this.floor());
       const { record } = this.tenure;
       if (record.rebuilds !== session.rebuilds) break;
       const stop = stopSequenceOf(record);
@@ -290,12 +290,5 @@ export class Leader {
     if (!(cause instanceof GuestFailure)) throw cause;
     await this.recovery.fromGuestFailure(cause, session.loadedAt);
     return 'reload';
-  }
-
-  private async recordPause(): Promise<void> {
-    const { paused } = this.tenure.record;
-    if (!paused || paused.at !== undefined) return;
-    const at = this.floor();
-    await this.tenure.write((record) => record.paused && { ...record, paused: { at, ...record.paused } });
   }
 }

@@ -87,7 +87,7 @@ export function serveGateways(channel: Channel, context: WorkerContext, parts: P
 
   channel.serve(messages.noticeMethod, async ({ fields }) => {
     const leader = await election.leaderOf(fields);
-    await leader?.settlePause();
+    await leader?.pauseSettled();
     return reply(leader ? true : null);
   });
 
