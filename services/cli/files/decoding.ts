@@ -80,9 +80,7 @@ function decoderOf(encoding: string, start: Buffer): Decoder {
   const name = encoding.toLowerCase().replace(/[-_]/g, '');
   const fault = `It is not ${encoding}`;
   if (name === 'utf8') return betweenCharacters((bytes) => strictUtf8(bytes, fault));
-  const decoder = iconv.getDecoder(
-    name === 'utf16' ? (utf16In(start) ?? encoding) : encoding,
-  );
+  const decoder = iconv.getDecoder(name === 'utf16' ? (utf16In(start) ?? encoding) : encoding);
   const unicode = name.startsWith('utf');
   let [held, bytes] = ['', 0];
   return (chunk) => {

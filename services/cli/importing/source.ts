@@ -16,11 +16,12 @@ const chunkBytes = 64 * KiB;
 export class Source {
   /** How far the latest reading has come. */
   position = 0;
-  private keptBytes = 0;
+  /** Counts the readings. One that was given up may still read ahead, and must take nothing from the pipe. */
+  private reading = 0;
   private settled = false;
   private readonly incoming: AsyncIterator<Buffer, undefined> | undefined;
-  /** A chunk that is on its way from the pipe. A reading that is given up leaves it to the next. */
-  private arriving: Promise<Buffer | undefined> | undefined;
+  /** The pipe's newest chunk, which may be on its way still. Those before it are in the file. */
+  private newest: { at: number; chunk: Promise<Buffer | undefined> } | undefined;
 
   private constructor(
     readonly name: string,
@@ -49,19 +50,22 @@ export class Source {
   }
 
   async *chunks(): AsyncGenerator<Buffer, void> {
+    const own = ++this.reading;
     for (let at = 0; ;) {
       const chunk = await this.chunkAt(at).catch((error: unknown) => {
         throw cannotRead(this.name, error);
       });
-      if (!chunk?.length) return;
+      if (!chunk?.length || own !== this.reading) return;
       this.position = at += chunk.length;
       yield chunk;
+      if (own !== this.reading) return;
     }
   }
 
-  /** No reading will begin after the present one. */
+  /** Ends the readings so far. The next is the last. */
   settle(): void {
     this.settled = true;
+    this.reading++;
   }
 
   async close(): Promise<void> {
@@ -70,19 +74,16 @@ export class Source {
   }
 
   private async chunkAt(at: number): Promise<Buffer | undefined> {
-    if (this.pipe && at >= this.keptBytes) return (this.arriving ??= this.receive());
-    const length = this.pipe ? Math.min(chunkBytes, this.keptBytes - at) : chunkBytes;
+    if (this.pipe && at > (this.newest?.at ?? -1)) this.newest = { at, chunk: this.receive() };
+    if (at === this.newest?.at) return this.newest.chunk;
+    const length = Math.min(chunkBytes, (this.newest?.at ?? Infinity) - at);
     const { buffer, bytesRead } = await this.file.read(Buffer.allocUnsafe(length), 0, length, at);
     return buffer.subarray(0, bytesRead);
   }
 
   private async receive(): Promise<Buffer | undefined> {
     const { value: chunk } = await this.incoming!.next();
-    if (chunk && !this.settled) {
-      await this.file.appendFile(chunk);
-      this.keptBytes += chunk.length;
-    }
-    this.arriving = undefined;
+    if (chunk && !this.settled) await this.file.appendFile(chunk);
     return chunk;
   }
 }

@@ -112,6 +112,19 @@ test('another file is imported whole, however it starts, and only one that holds
   expect(await log.bodies()).toEqual(bodiesOf([...long, ...other, 1, 2, 7]));
 });
 
+test('what a slow, gzipped pipe gives is stored as it comes', async () => {
+  const { log, start } = await newUser(installation, {});
+  const running = start('import log -');
+  for (const last of [3, 6, 9]) {
+    running.stdin.write(gzipSync(fileOf(range(3, last - 2))));
+    await expect.poll(() => log.lastSequence()).toBe(last);
+  }
+  running.stdin.end();
+
+  expect((await running.exited).code).toBe(0);
+  expect(await log.bodies()).toEqual(bodiesOf(range(9)));
+});
+
 test('a run with --again or --skip can be repeated too', async () => {
   const { log, run, json } = await newUser(installation, {});
   await json('import log -', fileOf([1, 2, 3]));
