@@ -43,7 +43,8 @@ test("metrics, traces and request ids tell what happened, without a tenant's tex
     [gateway, 'append_seconds_count', 1],
     [gateway, 'query_seconds_count', 2],
     [gateway, 'frame_events_sum', 3],
-    [gateway, 'frame_bytes_count', 1],
+    // The deploy proves the trim point with an empty one.
+    [gateway, 'frame_bytes_count', 2],
     [gateway, 'errors_total{code="query_failed"}', 1],
     [worker, 'elections_total', 1],
     [worker, 'views{state="loaded"}', 1],

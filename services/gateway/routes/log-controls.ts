@@ -1,4 +1,3 @@
-import { Type } from 'typebox';
 import type { Log } from '../../catalog/logs.ts';
 import { invalid, tooLarge } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';

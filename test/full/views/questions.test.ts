@@ -1,11 +1,11 @@
 /** Type filters, time travel, live queries and the audit. */
 import { expect, test } from 'vitest';
-import { sleep } from '../../services/common/waiting.ts';
-import { ok, outcome } from '../support/http.ts';
-import { sharedInstallation } from '../support/installation.ts';
-import { chainOf, newLog, range } from '../support/logs.ts';
-import { fc } from '../support/properties.ts';
-import { listenTo } from '../support/streams.ts';
+import { sleep } from '../../../services/common/waiting.ts';
+import { ok, outcome } from '../../support/http.ts';
+import { sharedInstallation } from '../../support/installation.ts';
+import { chainOf, newLog, range } from '../../support/logs.ts';
+import { fc } from '../../support/properties.ts';
+import { listenTo } from '../../support/streams.ts';
 
 const installation = sharedInstallation({ env: { VIEWFOLD_WORKER_IDLE_SECS: 1 } });
 const freshLog = async () => newLog(await installation.newTenant());
