@@ -1,5 +1,6 @@
 import type { ViewfoldError } from '../common/errors.ts';
 import type { EventHeaders } from './frame.ts';
+import type { Mark } from './marks.ts';
 
 export interface Metadata {
   type?: string | undefined;
@@ -21,6 +22,10 @@ export interface Append {
   fencingToken?: string | undefined;
   /** The tenant may store nothing more, though repeats are still answered. */
   overQuota?: boolean | undefined;
+  /** The fence counts only if the append has a token, and then also while the log has none. */
+  cooperative?: boolean | undefined;
+  /** One for each group. Each group then holds one event, and the append has no key. */
+  marks?: readonly Mark[] | undefined;
   /** Set while the append is forwarded, and stored with its events. */
   ticket?: number | undefined;
 }
@@ -38,6 +43,8 @@ export type Span = [firstSequence: number, count: number];
 export interface Receipt {
   /** The sequences of the command's events, in their order. */
   spans: Span[];
+  /** For an append with marks: each event's. */
+  timestamps?: number[];
   /** Every event was known already. */
   duplicate: boolean;
   /** The log's last sequence once the command was decided. */

@@ -95,7 +95,7 @@ export async function findStored(stream: LogStream, sentAt: Tip, tip: Tip, comma
   const tickets = new Set(
     commands.map((command) => (command.kind === 'append' ? command.ticket : undefined)),
   );
-  const found = new Map<number, { first: number; count: number }>();
+  const found = new Map<number, { first: number; count: number; timestamps: number[] }>();
   // Should retention have taken any of these frames, the scan throws, and the outcome stays unknown.
   for await (const frames of scan(
     stream,
@@ -104,10 +104,12 @@ export async function findStored(stream: LogStream, sentAt: Tip, tip: Tip, comma
     framesPerRead,
     sentAt.head.nextSequence,
   )) {
-    for (const { ticket, firstSequence, count } of frames.flatMap((frame) => decodeFrame(frame.bytes).runs)) {
+    const runs = frames.flatMap((frame) => decodeFrame(frame.bytes).runs);
+    for (const { ticket, firstSequence, count, timestamp } of runs) {
       if (ticket === undefined || !tickets.has(ticket)) continue;
-      const { first = firstSequence, count: before = 0 } = found.get(ticket) ?? {};
-      found.set(ticket, { first, count: before + count });
+      const { first = firstSequence, count: before = 0, timestamps = [] } = found.get(ticket) ?? {};
+      timestamps.push(timestamp);
+      found.set(ticket, { first, count: before + count, timestamps });
     }
   }
   return commands.map((command): Receipt | undefined => {
@@ -116,6 +118,7 @@ export async function findStored(stream: LogStream, sentAt: Tip, tip: Tip, comma
     if (stored?.count !== countEvents(command)) return undefined;
     return {
       spans: [[stored.first, stored.count]],
+      ...(command.marks && { timestamps: stored.timestamps }),
       duplicate: false,
       lastSequence: tip.head.nextSequence - 1,
     };

@@ -2,6 +2,7 @@ import { storageQuotaUsed, ViewfoldError } from '../common/errors.ts';
 import { countEvents, type Append, type Command, type Outcome, type Span } from './commands.ts';
 import { DedupIndex, type KeyPrint } from './dedup-index.ts';
 import type { Head, NewRun } from './frame.ts';
+import { whyFencedOut, withMarks } from './marks.ts';
 import { logGone } from './stream.ts';
 import { withTrimPoint } from './trim-point.ts';
 
@@ -91,6 +92,7 @@ function decideAppend(plan: Plan, { seen, dedupRoom }: PlanContext, append: Appe
   const refusal = duplicate ? undefined : whyRefused(plan.head, append, dedupFull);
   if (refusal) return refusal;
 
+  const timestampBefore = plan.head.lastTimestamp;
   const groups = new GroupCursor(append);
   const spans = stretches.map(({ offset, count, sequence }): Span => {
     if (sequence !== undefined) return [sequence, count];
@@ -108,7 +110,11 @@ function decideAppend(plan: Plan, { seen, dedupRoom }: PlanContext, append: Appe
     }
     return [first, count];
   });
-  return { spans, duplicate, lastSequence: plan.head.nextSequence - 1 };
+  const receipt = { spans, duplicate, lastSequence: plan.head.nextSequence - 1 };
+  if (!append.marks) return receipt;
+  const runs = plan.runs.slice(-count);
+  plan.head = withMarks(plan.head, runs, append.marks, timestampBefore);
+  return { ...receipt, timestamps: runs.map(({ timestamp }) => timestamp) };
 }
 
 function findKnown(seen: DedupIndex, planned: DedupIndex, print: KeyPrint, count: number): Stretch[] {
@@ -126,7 +132,10 @@ function findKnown(seen: DedupIndex, planned: DedupIndex, print: KeyPrint, count
 function whyRefused(head: Head, append: Append, dedupFull: boolean): ViewfoldError | undefined {
   const last = head.nextSequence - 1;
   if (head.closed) return new ViewfoldError('log_closed', 'The log is closed, and takes no more events.');
-  if (head.fencingToken && head.fencingToken !== append.fencingToken) {
+  if (append.cooperative) {
+    const refusal = whyFencedOut(head, append.fencingToken);
+    if (refusal) return refusal;
+  } else if (head.fencingToken && head.fencingToken !== append.fencingToken) {
     return new ViewfoldError('fenced', 'The log is fenced. Send its current token as Fencing-Token.');
   }
   if (append.expectedSequence !== undefined && append.expectedSequence !== last) {

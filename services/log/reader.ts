@@ -22,6 +22,7 @@ export interface Page {
   /** Past the events, and past those that the filters left out. */
   nextSequence: number;
   lastSequence: number;
+  lastTimestamp: number;
   closed: boolean;
 }
 
@@ -41,7 +42,8 @@ export class PageBuilder {
   ) {
     const from = Math.max(1, range.from ?? head.firstSequence);
     if (from < head.firstSequence) throw historyTrimmed(head.firstSequence);
-    this.page = { events: [], nextSequence: from, lastSequence: head.nextSequence - 1, closed: head.closed };
+    const { lastTimestamp, closed } = head;
+    this.page = { events: [], nextSequence: from, lastSequence: head.nextSequence - 1, lastTimestamp, closed };
     this.last = Math.min(
       head.nextSequence - 1,
       range.until ?? Infinity,
@@ -103,6 +105,8 @@ export async function readPage(stream: LogStream, tip: Tip, range: Range): Promi
 export async function firstSince(stream: LogStream, tip: Tip, timeMs: number): Promise<number> {
   const { head } = tip;
   if (timeMs <= trimmedTimestampOf(head)) throw historyTrimmed(head.firstSequence);
+  // An event may have the timestamp 0, which a seek cannot tell from the start of the log.
+  if (timeMs <= 0) return head.firstSequence;
   const position = await seekTimestamp(stream, tip, timeMs);
   if (position > tip.position) return head.nextSequence;
   const { runs, startSequence } = decodeFrame((await stream.frameFrom(position)).bytes);

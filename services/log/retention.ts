@@ -1,8 +1,6 @@
 /** Which events a log's retention lets go, and which frames can then be freed. */
-import { hasCode } from '../common/errors.ts';
 import type { Retention } from '../common/retention.ts';
 import { decodeFrame, eventsOf } from './frame.ts';
-import { firstSince } from './reader.ts';
 import { seekBytes, seekSequence, seekWrittenAfter } from './scan.ts';
 import type { LogStream, Tip } from './stream.ts';
 
@@ -17,17 +15,18 @@ export async function trimPointOf(
 ): Promise<number> {
   const { max_age_secs: secs, max_bytes: bytes, max_events: events } = retention;
   const { firstSequence, nextSequence } = tip.head;
-  const youngFrom = (timeMs: number) =>
-    firstSince(stream, tip, timeMs).catch((error: unknown) => {
-      if (hasCode(error, 'history_trimmed')) return firstSequence;
-      throw error;
-    });
   return Math.max(
     firstSequence,
     events === null ? 0 : nextSequence - events,
-    secs === null ? 0 : await youngFrom(nowMs - secs * 1000),
+    secs === null ? 0 : await firstWrittenSince(stream, tip, nowMs - secs * 1000),
     bytes === null ? 0 : await firstWithin(stream, tip, bytes),
   );
+}
+
+/** Age counts from when an event was stored. By its own timestamp, imported history would go at once. */
+async function firstWrittenSince(stream: LogStream, tip: Tip, timeMs: number): Promise<number> {
+  const position = await seekWrittenAfter(stream, tip, Math.max(0, timeMs - 1));
+  return position > tip.position ? tip.head.nextSequence : (await stream.frameFrom(position)).startSequence;
 }
 
 async function firstWithin(stream: LogStream, tip: Tip, bytesMax: number): Promise<number> {
