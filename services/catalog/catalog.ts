@@ -1,6 +1,7 @@
 import type { Logger } from '../common/logger.ts';
 import { Scope } from '../common/service.ts';
 import type { Settings } from '../common/settings.ts';
+import { Basins } from './basins.ts';
 import { Consumers } from './consumers.ts';
 import { Database } from './database.ts';
 import { Keys } from './keys.ts';
@@ -25,6 +26,7 @@ export function openCatalog(settings: Settings, logger: Logger) {
       keys,
       signingKeys: new SigningKeys(database),
       logs: new LogRows(database, tenants, settings),
+      basins: new Basins(database),
       consumers: new Consumers(database),
       views: new ViewRows(database, tenants),
       versions: new VersionRows(database),

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { newLogAddress, type LogAddress } from '../common/log-address.ts';
 import { checkRetention, isBounded, retentionOf, type Retention } from '../common/retention.ts';
 import type { Settings } from '../common/settings.ts';
+import type { StreamDefaults, StreamSettings } from './basins.ts';
 import type { Database } from './database.ts';
 import { Lifecycle, type State } from './lifecycle.ts';
 import { listByName, type ListQuery } from './listing.ts';
@@ -13,6 +14,8 @@ export interface LogSettings {
   duplicateWindowSecs?: number | null | undefined;
   /** A bound that is left out follows the installation's. */
   retention?: Partial<Retention> | undefined;
+  /** Only when the log is created. */
+  s2?: StreamSettings;
 }
 
 /** A view that keeps trimmed events in storage. */
@@ -28,6 +31,7 @@ export interface Log extends LogAddress {
   state: State;
   duplicateWindowSecs: number;
   retention: Retention;
+  s2: StreamSettings;
   heldBy: Holder[];
   createdAt: Date;
 }
@@ -42,7 +46,7 @@ export class LogRows extends Lifecycle {
     private readonly settings: Settings,
   ) {
     super(database, 'log');
-    this.columns = `id, tenant_id as "tenantId", name, state, stream, subject, created_at as "createdAt",
+    this.columns = `id, tenant_id as "tenantId", name, state, stream, subject, created_at as "createdAt", s2,
       coalesce(duplicate_window_secs, ${settings['nats.duplicate_window_secs']}) as "duplicateWindowSecs",
       retention, held_by as "heldBy"`;
     this.select = `select ${this.columns} from logs`;
@@ -55,9 +59,10 @@ export class LogRows extends Lifecycle {
     return this.database.transaction(async (transaction) => {
       await this.tenants.admit(transaction, tenantId, 'logs');
       const [log] = await transaction.rows<Log>(
-        `insert into logs (id, tenant_id, name, stream, subject, duplicate_window_secs, retention)
-         values ($1, $2, $3, $4, $5, $6, $7) returning ${this.columns}`,
+        `insert into logs (id, tenant_id, name, stream, subject, duplicate_window_secs, retention, s2)
+         values ($1, $2, $3, $4, $5, $6, $7, $8) returning ${this.columns}`,
         ...[id, tenantId, name, stream, subject, settings.duplicateWindowSecs, settings.retention ?? {}],
+        settings.s2 ?? {},
       );
       return this.withDefaults(log!);
     });
@@ -84,6 +89,17 @@ export class LogRows extends Lifecycle {
                    retention = coalesce($4, retention), sweep_at = now()
                  where id = $1 and state = 'active' returning ${this.columns}`;
     return (await this.logs(sql, id, secs !== undefined, secs, retention))[0];
+  }
+
+  /** Changes the settings that `changes` names, and removes those that are there but undefined. */
+  async configureStream(id: string, changes: StreamDefaults): Promise<Log | undefined> {
+    const { maxAgeSecs, ...s2 } = changes;
+    const retention = 'maxAgeSecs' in changes ? { max_age_secs: maxAgeSecs } : {};
+    checkRetention(retention, this.settings);
+    const sql = `update logs set s2 = (s2 - $2::text[]) || $3, retention = (retention - $4::text[]) || $5,
+                   sweep_at = now()
+                 where id = $1 and state = 'active' returning ${this.columns}`;
+    return (await this.logs(sql, id, Object.keys(s2), s2, Object.keys(retention), retention))[0];
   }
 
   async markTrimmed(id: string): Promise<void> {

@@ -21,6 +21,18 @@ export const limits = {
   readBytesMax: 16 * MiB,
   dedupWindowSecsMax: 30 * 86_400,
 
+  /** The last time that a `Date` holds. */
+  timestampMax: 8_640_000_000_000_000,
+  basinsPerTenantMax: 1_000,
+  s2BatchRecordsMax: 1_000,
+  s2BatchBytesMax: MiB,
+  /** JSON spends up to six bytes on one. */
+  s2BodyBytesMax: 7 * MiB,
+  s2MessageBytesMax: 2 * MiB,
+  s2TokenBytesMax: 36,
+  /** At once, on one connection. S2's SDK opens up to 100. */
+  http2RequestsMax: 128,
+
   /** What NATS must accept as one message. */
   natsPayloadBytes: 16_000_000,
   frameBytesMax: 14 * MiB,

@@ -1,3 +1,4 @@
+import type { Basin } from '../catalog/basins.ts';
 import { CatalogCache } from '../catalog/cache.ts';
 import type { Catalog } from '../catalog/catalog.ts';
 import type { Key } from '../catalog/keys.ts';
@@ -29,6 +30,8 @@ export const viewNotFound = (log: Log, name: string) =>
 export class Directory {
   readonly tenants: CatalogCache<Tenant>;
   readonly keys: CatalogCache<Key>;
+  /** By tenant id, followed by the basin's name. */
+  readonly basins: CatalogCache<Basin>;
   /** By tenant id, followed by the log's name or id. */
   private readonly logs: CatalogCache<Log>;
   /** By log id, followed by the view's name. */
@@ -41,6 +44,7 @@ export class Directory {
     private readonly notices: Notices,
   ) {
     this.tenants = new CatalogCache((id) => catalog.tenants.find(id));
+    this.basins = new CatalogCache((key) => catalog.basins.find(...split(key)));
     this.keys = new CatalogCache((id) => catalog.keys.byId(id));
     this.logs = new CatalogCache(async (key) => ifActive(await catalog.logs.find(...split(key))));
     this.views = new CatalogCache(async (key) => ifActive(await catalog.views.find(...split(key))));
@@ -123,7 +127,7 @@ export class Directory {
     await Promise.allSettled([...loads, ...(view ? [this.views.load(log.id + view.name)] : [])]);
   }
 
-  changed(cache: 'tenants' | 'keys' | 'logs' | 'views', ...keys: string[]): Promise<void> {
+  changed(cache: 'tenants' | 'keys' | 'basins' | 'logs' | 'views', ...keys: string[]): Promise<void> {
     for (const key of keys) this[cache].forget(key);
     return this.notices.send('changed', { cache, keys });
   }

@@ -16,6 +16,7 @@ import { Tokens } from './auth/tokens.ts';
 import type { Backend, GatewayContext } from './context.ts';
 import { Directory } from './directory.ts';
 import { guardRoutes } from './http/access.ts';
+import { Http2 } from './http/http2.ts';
 import { describeRoutes } from './http/openapi.ts';
 import { createServer, drain } from './http/server.ts';
 import { Streams } from './http/streams.ts';
@@ -37,6 +38,7 @@ import { tenantRoutes } from './routes/tenants.ts';
 import { tokenRoutes } from './routes/tokens.ts';
 import { viewControlRoutes } from './routes/view-controls.ts';
 import { viewRoutes } from './routes/views.ts';
+import { s2OverHttp2, s2Routes } from './s2/routes.ts';
 import { Usage } from './usage.ts';
 
 const routes = [
@@ -49,6 +51,7 @@ const routes = [
   queryRoutes,
   viewControlRoutes,
   auditRoutes,
+  s2Routes,
   tokenRoutes,
   keyRoutes,
   tenantRoutes,
@@ -73,8 +76,15 @@ export function startGateway(settings: Settings, logger: Logger) {
       lifecycles: scope.add(new Lifecycles(backend)),
     };
     const app = createServer(context);
+    const http2 = new Http2(app, settings, s2OverHttp2);
     // Streams never end by themselves, so the drain must not wait for them.
-    scope.add({ stop: () => context.streams.stop().then(() => drain(app)) });
+    scope.add({
+      async stop() {
+        http2.drain();
+        await context.streams.stop();
+        await drain(app);
+      },
+    });
     await describeRoutes(app);
     await app.register((api, _options, done) => {
       guardRoutes(api, context);

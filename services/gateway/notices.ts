@@ -9,7 +9,7 @@ import { within } from '../common/waiting.ts';
 /** What gateways tell each other, by topic. */
 interface Topics {
   /** Cache keys whose catalog rows have changed. */
-  changed: { cache: 'tenants' | 'keys' | 'logs' | 'views'; keys: string[] };
+  changed: { cache: 'tenants' | 'keys' | 'basins' | 'logs' | 'views'; keys: string[] };
   /** The requests that a gateway has admitted lately, by tenant and lane. */
   admitted: [id: string, count: number][];
   rotate: null;

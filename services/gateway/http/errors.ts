@@ -39,8 +39,10 @@ const retryAfterSecs: Partial<Record<ErrorCode, number>> = {
 export const bodyOf = ({ message, code, details }: ViewfoldError) =>
   JSON.stringify({ error: message, code, ...details });
 
+const answerOf = (error: ViewfoldError) => ({ status: statusOf[error.code], body: bodyOf(error) });
+
 /** The one place where an error becomes a response. */
-export function errorHandler(logger: Logger) {
+export function errorHandler(logger: Logger, answer = answerOf) {
   let quietUntilMs = 0;
   return (thrown: unknown, request: FastifyRequest, reply: FastifyReply): void => {
     const error = forClient(thrown, request.id);
@@ -60,7 +62,8 @@ export function errorHandler(logger: Logger) {
     reply.removeHeader('connection');
     if (error.code === 'unauthorized') reply.header('www-authenticate', 'Bearer');
     if (error.code in retryAfterSecs) reply.header('retry-after', retryAfterSecs[error.code]);
-    reply.code(statusOf[error.code]).type('application/json; charset=utf-8').send(bodyOf(error));
+    const { status, body } = answer(error);
+    reply.code(status).type('application/json; charset=utf-8').send(body);
   };
 }
 

@@ -13,7 +13,7 @@ import { validatorCompiler } from './validation.ts';
 export type App = ReturnType<typeof createServer>;
 
 /** How long a stopping gateway waits for the requests that are under way. */
-const drainMs = 25_000;
+export const drainMs = 25_000;
 
 /** A Fastify instance with the behaviour that all routes share. */
 export function createServer(context: GatewayContext) {

@@ -12,6 +12,7 @@ import type { Transfers } from './transfers.ts';
 /** With the lag of the revocations, this ends a revoked key's streams within 2 s. */
 const checkMs = 250;
 const pingMs = 15_000;
+const lastWordsMs = 1_000;
 
 export const eventStream = 'text/event-stream';
 
@@ -22,6 +23,8 @@ export class Stream {
   readonly ending = new AbortController();
   readonly signal = this.ending.signal;
   started = false;
+  /** For a protocol that has its own way to end with an error. */
+  lastWords?: (error: ViewfoldError) => Buffer | string;
   private wroteAtMs = Infinity;
 
   constructor(
@@ -57,6 +60,14 @@ export class Stream {
   finish(error?: ViewfoldError): void {
     const { raw } = this.reply;
     this.start();
+    if (error && this.lastWords) {
+      // What waits to be written is no longer counted, so it cannot stay for long.
+      if (raw.writableLength > 0) {
+        const timeout = setTimeout(() => raw.destroy(error), lastWordsMs);
+        raw.once('close', () => clearTimeout(timeout));
+      }
+      return void raw.end(this.lastWords(error));
+    }
     // Other formats have no way to say so, and a clean end would pass for the whole.
     if (error && (this.type !== eventStream || raw.writableLength > 0)) raw.destroy();
     else raw.end(error && `event: error\ndata: ${bodyOf(error)}\n\n`);

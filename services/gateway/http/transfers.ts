@@ -31,11 +31,11 @@ export class Transfers {
   }
 
   /** Counts a piece of a stream until the function returned is called. Undefined while there is no room. */
-  borrow(tenantId: string, bytes: number): (() => void) | undefined {
+  borrow(tenantId: string, bytes: number, share = 0.5): (() => void) | undefined {
     const counted = bytes > uncountedBytes ? bytes : 0;
     const held = this.bytes.of(tenantId);
-    // Half, so that slow readers leave room for uploads. One piece may always go.
-    const crowded = held + counted > this.settings['limits.transfer_bytes_per_tenant'] / 2 && held > 0;
+    // Half by default, so that slow readers leave room for uploads. One piece may always go.
+    const crowded = held + counted > this.settings['limits.transfer_bytes_per_tenant'] * share && held > 0;
     if (counted > 0 && (crowded || this.bytes.total + counted > this.settings['limits.transfer_bytes']))
       return undefined;
     this.bytes.add(tenantId, counted);

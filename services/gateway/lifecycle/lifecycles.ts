@@ -1,5 +1,7 @@
 import pLimit from 'p-limit';
+import type { Basin } from '../../catalog/basins.ts';
 import { repeat, type Loop, type Service } from '../../common/service.ts';
+import type { Caller } from '../auth/caller.ts';
 import type { Backend } from '../context.ts';
 import { LogLifecycle } from './logs.ts';
 import { Retaining } from './retention.ts';
@@ -38,6 +40,14 @@ export class Lifecycles implements Service {
     return true;
   }
 
+  /** Its streams are gone from the catalog now, and are shut in the background. */
+  async deleteBasin(caller: Caller, { id, name }: Basin): Promise<void> {
+    const { catalog, directory } = this.backend;
+    await directory.inTurn(caller, () => catalog.basins.close(id));
+    await directory.changed('basins', caller.tenant.id + name);
+    this.janitor.hurry();
+  }
+
   async stop(): Promise<void> {
     await Promise.all([this.janitor.stop(), this.succession.stop(), this.retaining.stop()]);
   }
@@ -66,6 +76,7 @@ export class Lifecycles implements Service {
     await finishAll(await catalog.versions.deleting(), (version) => this.versions.remove(version));
     await finishAll(await catalog.views.deleting(), (view) => this.views.finishDeleting(view));
     await finishAll(await catalog.logs.deleting(), (log) => this.logs.finishDeleting(log));
+    await catalog.basins.removeDeleted();
     await finishAll(tenants, (tenantId) => catalog.tenants.remove(tenantId));
     await views.purgeDeleted();
     if (failures.length > 0) throw failures[0];

@@ -44,6 +44,11 @@ export class Reading {
     return this.pages.run(log.tenantId, async () => use(await this.backend.logs.read(log, range)));
   }
 
+  /** For a protocol that walks a `Cursor` by itself. */
+  inTurn<T>({ tenantId }: Pick<Log, 'tenantId'>, step: () => Promise<T>): Promise<T> {
+    return this.streamed.run(tenantId, step);
+  }
+
   /** Like `page`, but an empty page comes only when the time is up, or no event can follow. */
   async awaitPage<T>(
     log: Log,
@@ -116,7 +121,7 @@ export class Reading {
 }
 
 /** One reader's way through a log. It joins the log's feed only once it has to wait. */
-class Cursor {
+export class Cursor {
   ended = false;
   closed = false;
   private from: number | undefined;
@@ -131,8 +136,7 @@ class Cursor {
     this.from = range.from;
   }
 
-  async next(size: Pick<Range, 'limit' | 'maxBytes'>): Promise<Page> {
-    const { from } = this;
+  async next(size: Pick<Range, 'limit' | 'maxBytes'>, from = this.from): Promise<Page> {
     const range = { ...this.range, ...size, from };
     const page =
       (from && this.listener?.pageOf({ ...range, from })) || (await this.backend.logs.read(this.log, range));

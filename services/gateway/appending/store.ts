@@ -1,0 +1,25 @@
+import type { Log } from '../../catalog/logs.ts';
+import { metrics } from '../../common/metrics.ts';
+import { frameBytesOf, type Append, type Receipt } from '../../log/commands.ts';
+import type { Caller } from '../auth/caller.ts';
+import type { GatewayContext } from '../context.ts';
+
+/** Appends within the tenant's storage quota. Every protocol's appends come through here. */
+export async function storeAppend(
+  { logs, usage }: GatewayContext,
+  { tenant }: Caller,
+  log: Log,
+  append: Append,
+): Promise<Receipt> {
+  const startedAtMs = performance.now();
+  const bytes = tenant.quotas.max_storage_bytes === null ? 0 : frameBytesOf(append);
+  if (bytes > 0) append.overQuota = await usage.isFull(tenant, bytes);
+  let receipt: Receipt | undefined;
+  try {
+    receipt = await logs.append(log, append);
+  } finally {
+    if (bytes > 0 && !append.overQuota && receipt?.duplicate !== false) usage.refund(tenant, bytes);
+  }
+  metrics.appendSeconds.observe((performance.now() - startedAtMs) / 1000);
+  return receipt;
+}

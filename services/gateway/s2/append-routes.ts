@@ -1,0 +1,54 @@
+import { setImmediate } from 'node:timers/promises';
+import type { FastifyRequest } from 'fastify';
+import { KiB, limits } from '../../common/limits.ts';
+import { Turns } from '../../common/turns.ts';
+import type { GatewayContext } from '../context.ts';
+import { bytesBody, bytesOf } from '../http/bodies.ts';
+import type { App } from '../http/server.ts';
+import { AppendSession } from './append-session.ts';
+import { appendBatches } from './appending.ts';
+import { withStream } from './finding.ts';
+import { acceptsProtobuf, encodingOf, isSession, protobufType, sendsProtobuf } from './headers.ts';
+import { inputOfJson } from './json.ts';
+import { bodyOfMessage, isPacked, sessionType } from './messages.ts';
+import { decodeInput, encodeAck } from './protobuf.ts';
+import { batchOf, type AppendInput } from './records.ts';
+import { streamParams } from './stream-routes.ts';
+
+const smallBytes = 16 * KiB;
+
+const options = {
+  config: { access: 'member', body: bytesBody('The batch', limits.s2BodyBytesMax) },
+  schema: { params: streamParams },
+} as const;
+
+export function appendRoutes(app: App, context: GatewayContext): void {
+  // However many large batches a tenant sends, others get a turn of the event loop between any two.
+  const parsing = new Turns('large batches', { running: 1, waiting: 1_024 });
+  function parse({ caller }: FastifyRequest, large: boolean, decode: () => AppendInput | Promise<AppendInput>) {
+    const check = async () => batchOf(await decode(), context.settings);
+    return large ? parsing.run(caller.tenant.id, () => setImmediate().then(check)) : check();
+  }
+
+  app.post('/streams/:stream/records', options, async (request, reply) => {
+    if (isSession(request)) {
+      const parseMessage = (message: Buffer) =>
+        parse(request, message.length > smallBytes || isPacked(message), () =>
+          bodyOfMessage(message).then(decodeInput),
+        );
+      return context.streams.serve(request, reply, sessionType, (stream) =>
+        new AppendSession(context, request, stream, parseMessage).run(),
+      );
+    }
+    const [body, encoding] = [bytesOf(request), encodingOf(request)];
+    const batch = await parse(request, body.length > smallBytes, () =>
+      sendsProtobuf(request) ? decodeInput(body) : inputOfJson(body, encoding),
+    );
+    const [ack] = await withStream(context, request, (log) =>
+      appendBatches(context, request.caller, log, [batch]),
+    );
+    if (!acceptsProtobuf(request)) return ack;
+    reply.type(protobufType);
+    return encodeAck(ack!);
+  });
+}

@@ -1,0 +1,38 @@
+/** What the headers of a request to S2's routes ask for. */
+import { hash } from 'node:crypto';
+import type { FastifyRequest } from 'fastify';
+import { limits } from '../../common/limits.ts';
+import { bytesOf } from '../http/bodies.ts';
+import { s2Error } from './errors.ts';
+import type { Encoding } from './json.ts';
+import { sessionType } from './messages.ts';
+
+export const protobufType = 'application/protobuf';
+
+function contentTypeOf({ rawHeaders }: FastifyRequest['raw']): string | undefined {
+  const at = rawHeaders.findIndex((name, index) => index % 2 === 0 && name.toLowerCase() === 'content-type');
+  return (at >= 0 && rawHeaders[at + 1]) || undefined;
+}
+
+const isProtobuf = (type = '') => /^\s*application\/(x-)?protobuf\b/i.test(type);
+
+export const sendsProtobuf = ({ raw }: FastifyRequest) => isProtobuf(contentTypeOf(raw));
+
+export const acceptsProtobuf = ({ headers }: FastifyRequest) => isProtobuf(headers.accept);
+
+export const isSession = ({ raw }: Pick<FastifyRequest, 'raw'>) =>
+  contentTypeOf(raw)?.toLowerCase() === sessionType;
+
+export function encodingOf({ headers: { 's2-format': format = 'raw' } }: FastifyRequest): Encoding {
+  if (format === 'raw' || format === 'base64') return format === 'raw' ? 'utf8' : 'base64';
+  throw s2Error('bad_header', 's2-format is either raw or base64.');
+}
+
+/** The same for every attempt at one creation, if the client sends a token with it. */
+export function requestSha256Of(request: FastifyRequest): string | undefined {
+  const token = request.headers['s2-request-token']?.toString();
+  if (token === undefined) return undefined;
+  if (token.length > limits.s2TokenBytesMax)
+    throw s2Error('bad_header', `s2-request-token is ${limits.s2TokenBytesMax} bytes at most.`);
+  return hash('sha256', `${token}\n${bytesOf(request).toString()}`, 'base64');
+}

@@ -1,0 +1,88 @@
+/** S2's JSON format, in which bytes are either text or base64. */
+import { Type, type Static, type TSchema } from 'typebox';
+import { Compile } from 'typebox/compile';
+import { invalid, messageOf } from '../../common/errors.ts';
+import { limits } from '../../common/limits.ts';
+import { decodeText } from '../../common/text.ts';
+import { exactly, orNull, whole } from '../http/schemas.ts';
+import { explain } from '../http/validation.ts';
+import { s2Error } from './errors.ts';
+import { tooManyRecords, type AppendInput, type ReadBatch } from './records.ts';
+
+export type Encoding = 'utf8' | 'base64';
+
+/** S2's clients send null and leave a field out alike. */
+export const maybe = <Schema extends TSchema>(schema: Schema) => Type.Optional(orNull(schema));
+
+export const u64 = whole('', 0, 2 ** 64);
+
+/** Parses JSON of one shape. Nothing at all, and null, stand for an empty object. */
+export function jsonParser<Schema extends TSchema>(schema: Schema): (bytes: Buffer) => Static<Schema> {
+  const validator = Compile(schema as TSchema);
+  return (bytes) => {
+    const text = decodeText(bytes);
+    if (text === undefined) throw s2Error('bad_json', 'The JSON is not UTF-8 text.');
+    let value: unknown;
+    try {
+      value = JSON.parse(text.trim() || 'null') ?? {};
+    } catch (error) {
+      throw s2Error('bad_json', `The JSON is not valid: ${messageOf(error)}.`);
+    }
+    if (validator.Check(value)) return value as Static<Schema>;
+    throw s2Error('bad_json', explain(validator, value, 'field').message);
+  };
+}
+
+const parseInput = jsonParser(
+  exactly({
+    records: Type.Array(
+      exactly({
+        timestamp: maybe(u64),
+        headers: maybe(Type.Array(Type.Tuple([Type.String(), Type.String()]))),
+        body: maybe(Type.String()),
+      }),
+    ),
+    match_seq_num: maybe(u64),
+    fencing_token: maybe(Type.String()),
+  }),
+);
+
+export function inputOfJson(bytes: Buffer, encoding: Encoding): AppendInput {
+  const input = parseInput(bytes);
+  if (input.records.length > limits.s2BatchRecordsMax) throw tooManyRecords();
+  const decode = encoding === 'base64' ? fromBase64 : fromText;
+  return {
+    records: input.records.map(({ timestamp, headers, body }) => ({
+      timestamp: timestamp ?? undefined,
+      headers: (headers ?? []).map(([name, value]) => [decode(name), decode(value)]),
+      body: decode(body ?? ''),
+    })),
+    matchSeqNum: input.match_seq_num ?? undefined,
+    fencingToken: input.fencing_token ?? undefined,
+  };
+}
+
+/** As text, bytes that are not UTF-8 come out as U+FFFD. */
+export function jsonOfBatch({ records, tail }: ReadBatch, encoding: Encoding): string {
+  return JSON.stringify({
+    records: records.map(({ seq_num, timestamp, headers, body }) => ({
+      seq_num,
+      timestamp,
+      headers: headers.length > 0 ? headers.map((pair) => pair.map((part) => part.toString(encoding))) : undefined,
+      body: body.length > 0 ? body.toString(encoding) : undefined,
+    })),
+    tail,
+  });
+}
+
+function fromText(text: string): Buffer {
+  if (!text.isWellFormed()) throw invalid('A record holds text that is not valid Unicode. Send it as base64.');
+  return Buffer.from(text);
+}
+
+function fromBase64(text: string): Buffer {
+  const bytes = Buffer.from(text, 'base64');
+  // Node skips what is not base64, which would store other bytes than were meant.
+  if (bytes.toString('base64') !== text) throw invalid('A record holds text that is not padded base64.');
+  return bytes;
+}
