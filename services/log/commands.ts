@@ -26,6 +26,8 @@ export interface Append {
   cooperative?: boolean | undefined;
   /** One for each group. Each group then holds one event, and the append has no key. */
   marks?: readonly Mark[] | undefined;
+  /** The events before this index may break a schema, so they pass only as repeats. */
+  repeatsBefore?: number | undefined;
   /** Set while the append is forwarded, and stored with its events. */
   ticket?: number | undefined;
 }

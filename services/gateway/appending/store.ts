@@ -4,9 +4,9 @@ import { frameBytesOf, type Append, type Receipt } from '../../log/commands.ts';
 import type { Caller } from '../auth/caller.ts';
 import type { GatewayContext } from '../context.ts';
 
-/** Appends within the tenant's storage quota. Every protocol's appends come through here. */
+/** Appends within the log's schemas and the tenant's storage quota. Every protocol's appends come through here. */
 export async function storeAppend(
-  { logs, usage }: GatewayContext,
+  { enforcer, logs, usage }: GatewayContext,
   { tenant }: Caller,
   log: Log,
   append: Append,
@@ -16,7 +16,7 @@ export async function storeAppend(
   if (bytes > 0) append.overQuota = await usage.isFull(tenant, bytes);
   let receipt: Receipt | undefined;
   try {
-    receipt = await logs.append(log, append);
+    receipt = await (log.schemas ? enforcer : logs).append(log, append);
   } finally {
     if (bytes > 0 && !append.overQuota && receipt?.duplicate !== false) usage.refund(tenant, bytes);
   }

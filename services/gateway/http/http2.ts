@@ -128,7 +128,8 @@ export class Http2 {
   private limitTime(stream: http2.ServerHttp2Stream, staysOpen: boolean): void {
     const drop = () => stream.destroy(new Error('the client is too slow'));
     const arrived = () => staysOpen || stream.state.remoteClose === 1;
-    stream.setTimeout(this.silenceMs).on('timeout', () => {
+    stream.setTimeout(this.silenceMs);
+    stream.on('timeout', () => {
       if (!arrived() || stream.writableLength > 0) drop();
     });
     let deadline = setTimeout(() => arrived() || drop(), 10 * this.silenceMs);

@@ -3,12 +3,13 @@ import type { FastifyRequest } from 'fastify';
 import { Type } from 'typebox';
 import { invalid } from '../../common/errors.ts';
 import { KiB, limits } from '../../common/limits.ts';
-import { metrics } from '../../common/metrics.ts';
 import { Turns } from '../../common/turns.ts';
-import { frameBytesOf, type Append, type EventGroup, type Receipt } from '../../log/commands.ts';
+import type { Append, EventGroup, Receipt } from '../../log/commands.ts';
 import { delimiterIn, splitBatch } from '../appending/delimited-batch.ts';
 import { conditionsOf, metadataOf } from '../appending/headers.ts';
 import { parseJsonBatch } from '../appending/json-batch.ts';
+import { storeAppend } from '../appending/store.ts';
+import { parseCloudBatch, parseCloudEvent } from '../cloudevents/incoming.ts';
 import type { GatewayContext } from '../context.ts';
 import { bytesBody, bytesOf } from '../http/bodies.ts';
 import { exactly, logParams, succeeded, text, whole } from '../http/schemas.ts';
@@ -31,6 +32,9 @@ const appendSchema = {
   summary: 'Append an event',
   description:
     'The answer comes once the event is on disk. `traceparent` and `ce-*` headers are stored with it.',
+  querystring: exactly({
+    format: Type.Optional(Type.Enum(['cloudevents'], { description: 'A CloudEvent, structured or binary.' })),
+  }),
   response: { 200: succeeded({ sequence: Type.Integer(), duplicate }) },
 };
 
@@ -41,21 +45,24 @@ const batchSchema = {
   querystring: exactly({
     delimiter: Type.Optional(text('Defaults to a newline, which `\\n` means too. Empty pieces are dropped.')),
     format: Type.Optional(
-      Type.Enum(['json'], { description: 'The body is `[{body | body_base64, type?, headers?}]`.' }),
+      Type.Enum(['json', 'cloudevents'], {
+        description: 'The body is `[{body | body_base64, type?, headers?}]`, or an array of CloudEvents.',
+      }),
     ),
   }),
   response: { 200: succeeded({ sequences: Type.Array(Type.Integer()), duplicate }) },
 };
 
-export function appendRoutes(app: App, { directory, logs, settings, usage }: GatewayContext): void {
-  async function append(
+export function appendRoutes(app: App, context: GatewayContext): void {
+  const { directory, settings } = context;
+
+  function append(
     request: FastifyRequest,
     log: string,
     groups: EventGroup[],
     batch: boolean,
   ): Promise<Receipt> {
     const { caller } = request;
-    const startedAtMs = performance.now();
     const { key, expectedSequence, fencingToken } = conditionsOf(request.raw.headers, settings);
     const command: Append = {
       kind: 'append',
@@ -66,27 +73,25 @@ export function appendRoutes(app: App, { directory, logs, settings, usage }: Gat
       fencingToken,
       overQuota: false,
     };
-    const bytes = caller.tenant.quotas.max_storage_bytes === null ? 0 : frameBytesOf(command);
-    if (bytes > 0) command.overQuota = await usage.isFull(caller.tenant, bytes);
-    let receipt: Receipt | undefined;
-    try {
-      receipt = await directory.withLog(caller, log, (found) => logs.append(found, command));
-    } finally {
-      if (bytes > 0 && !command.overQuota && receipt?.duplicate !== false) usage.refund(caller.tenant, bytes);
-    }
-    metrics.appendSeconds.observe((performance.now() - startedAtMs) / 1000);
-    return receipt;
+    return directory.withLog(caller, log, (found) => storeAppend(context, caller, found, command));
   }
+
+  // However many large batches a tenant sends, others get a turn of the event loop between any two.
+  const parsing = new Turns('large batches', { running: 1, waiting: 1_024 });
+  const inTurn = <T>(request: FastifyRequest, parse: () => T | Promise<T>) =>
+    bytesOf(request).length < smallBatchBytes
+      ? parse()
+      : parsing.run(request.caller.tenant.id, () => setImmediate().then(parse));
 
   const appendConfig = { access: 'member', body: bytesBody('The event', limits.eventBytesMax) } as const;
   app.post('/logs/:log/append', { config: appendConfig, schema: appendSchema }, async (request) => {
-    const { type, headers } = metadataOf(request.raw.headers, settings);
-    const receipt = await append(
-      request,
-      request.params.log,
-      [{ type, headers, bodies: [bytesOf(request)] }],
-      false,
-    );
+    const { type, headers } = metadataOf(request.raw.headers, settings, request.raw);
+    const group = request.query.format
+      ? await inTurn(request, () =>
+          parseCloudEvent(request.raw, bytesOf(request), { type, headers }, settings),
+        )
+      : { type, headers, bodies: [bytesOf(request)] };
+    const receipt = await append(request, request.params.log, [group], false);
     return {
       success: true as const,
       sequence: receipt.spans[0]![0],
@@ -94,8 +99,6 @@ export function appendRoutes(app: App, { directory, logs, settings, usage }: Gat
     };
   });
 
-  // However many large batches a tenant sends, others get a turn of the event loop between any two.
-  const parsing = new Turns('large batches', { running: 1, waiting: 1_024 });
   const batchConfig = { access: 'member', body: bytesBody('The batch', limits.batchBytesMax) } as const;
   app.post('/logs/:log/append_batch', { config: batchConfig, schema: batchSchema }, async (request) => {
     const { format, delimiter } = request.query;
@@ -104,11 +107,9 @@ export function appendRoutes(app: App, { directory, logs, settings, usage }: Gat
     const body = bytesOf(request);
     const parse = async () =>
       format
-        ? parseJsonBatch(body, metadata, settings)
+        ? (format === 'json' ? parseJsonBatch : parseCloudBatch)(body, metadata, settings)
         : [{ ...metadata, bodies: splitBatch(body, delimiterIn(request.url)) }];
-    const groups = await (body.length < smallBatchBytes
-      ? parse()
-      : parsing.run(request.caller.tenant.id, () => setImmediate().then(parse)));
+    const groups = await inTurn(request, parse);
     if (!groups[0]?.bodies.length) throw invalid('The batch holds no events.');
     const receipt = await append(request, request.params.log, groups, true);
     const sequences: number[] = [];

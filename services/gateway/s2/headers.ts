@@ -2,17 +2,13 @@
 import { hash } from 'node:crypto';
 import type { FastifyRequest } from 'fastify';
 import { limits } from '../../common/limits.ts';
+import { contentTypeOf } from '../cloudevents/binary.ts';
 import { bytesOf } from '../http/bodies.ts';
 import { s2Error } from './errors.ts';
 import type { Encoding } from './json.ts';
 import { sessionType } from './messages.ts';
 
 export const protobufType = 'application/protobuf';
-
-function contentTypeOf({ rawHeaders }: FastifyRequest['raw']): string | undefined {
-  const at = rawHeaders.findIndex((name, index) => index % 2 === 0 && name.toLowerCase() === 'content-type');
-  return (at >= 0 && rawHeaders[at + 1]) || undefined;
-}
 
 const isProtobuf = (type = '') => /^\s*application\/(x-)?protobuf\b/i.test(type);
 
