@@ -13,6 +13,13 @@ export const limits = {
   httpHeaderBytesMax: 96 * KiB,
   logNameBytesMax: 512,
   fencingTokenBytesMax: 256,
+  /** Every frame of a log carries its producers, at about 22 bytes each. */
+  producersPerLogMax: 256,
+  /** For Producer-Id, Stream-Seq and a stream's Content-Type. */
+  streamHeaderBytesMax: 256,
+  ttlSecsMax: 2 ** 31 - 1,
+  /** A fork holds the names of this many of the streams that it descends from. */
+  forkAncestorsMax: 32,
   listItemsMax: 1_000,
   consumersPerLogMax: 1_000,
   typeFiltersMax: 64,

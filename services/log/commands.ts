@@ -1,4 +1,5 @@
 import type { ViewfoldError } from '../common/errors.ts';
+import type { Lifetime } from './expiry.ts';
 import type { EventHeaders } from './frame.ts';
 
 export interface Metadata {
@@ -11,9 +12,26 @@ export interface EventGroup extends Metadata {
   bodies: readonly Uint8Array[];
 }
 
+/** A writer that numbers its appends, from 0 in each epoch. A higher epoch shuts out the lower ones. */
+export interface Producer {
+  id: string;
+  epoch: number;
+  seq: number;
+}
+
+/** What an append is held to beside its conditions, and what it does beside storing events. */
+export interface Ordering {
+  producer?: Producer | undefined;
+  /** Must sort after the last one that the log has taken. */
+  orderKey?: string | undefined;
+  /** Closes the log in the same frame. Only then may the append have no events. */
+  close?: boolean | undefined;
+}
+
 export interface Append {
   kind: 'append';
   groups: readonly EventGroup[];
+  ordering?: Ordering | undefined;
   key?: string | undefined;
   /** In a batch, event i has the key `{key}:{i}`. */
   batch?: boolean | undefined;
@@ -30,6 +48,9 @@ export type Command =
   | Append
   | { kind: 'probe' | 'close' | 'delete' }
   | { kind: 'fence'; token: string }
+  | { kind: 'expire'; lifetime: Lifetime }
+  /** Starts the log's time to live again, as an append does. */
+  | { kind: 'renew' }
   /** `timestamp` is that of the event before `before`, which must exist. */
   | { kind: 'trim'; before: number; timestamp: number };
 
@@ -42,6 +63,8 @@ export interface Receipt {
   duplicate: boolean;
   /** The log's last sequence once the command was decided. */
   lastSequence: number;
+  /** For a repeat with an ordering: whether the log is closed, and the producer's highest seq. */
+  standing?: { closed: boolean; producerSeq: number | undefined };
 }
 
 export type Outcome = Receipt | ViewfoldError;

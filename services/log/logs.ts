@@ -13,7 +13,9 @@ import { within } from '../common/waiting.ts';
 import { StorageClock } from './clock.ts';
 import { frameBytesOf, type Append, type Command, type Receipt } from './commands.ts';
 import { checkpointOf } from './dedup-window.ts';
+import { expiryOf, hasExpired, needsRenewal } from './expiry.ts';
 import { Feeds, type Listener } from './feeds.ts';
+import { copyEvents, type Copy } from './fork.ts';
 import { serveForwarded, type LogRef } from './forwarding.ts';
 import { firstSince, readPage, type Page, type Range } from './reader.ts';
 import { firstNeeded, trimPointOf, type Retention } from './retention.ts';
@@ -65,6 +67,37 @@ export class Logs implements Service {
     if (tip.head.deleted) throw logGone();
     this.tips.set(log.id, tip);
     return tip;
+  }
+
+  /** Like `tip`, but a log whose time is up ends here. With `renew`, its time to live starts again. */
+  async livingTip(log: LogRef, renew: boolean): Promise<Tip> {
+    const tip = await this.tip(log);
+    if (!expiryOf(tip.head)) return tip;
+    const nowMs = await this.storageTimeMs();
+    if (!hasExpired(tip.head, nowMs) && !(renew && needsRenewal(tip.head, nowMs))) return tip;
+    await this.submit(log, { kind: renew ? 'renew' : 'probe' });
+    return this.tip(log);
+  }
+
+  /** When the log expires unless it is used, or `ended`, which only a tombstone proves. */
+  async expiresAtMs(log: LogRef): Promise<number | 'ended'> {
+    const living = await this.livingTip(log, false).catch((error: unknown) => {
+      if (!hasCode(error, 'log_not_found')) throw error;
+    });
+    const { head } = living ?? (await this.streamOf(log).tip());
+    return head.deleted ? 'ended' : (expiryOf(head)?.atMs ?? Infinity);
+  }
+
+  /** Fills `target`, which is new, with events of `source`. */
+  async copy(source: LogAddress, target: LogAddress, copy: Copy): Promise<void> {
+    const tip = await this.tip(source);
+    if (tip.head.nextSequence <= copy.until) throw unavailable('Storage is behind. Try again.');
+    const [writer, nowMs] = [this.context.channel.id, await this.storageTimeMs()];
+    await copyEvents(
+      { stream: this.streamOf(source), tip },
+      { stream: this.streamOf(target), writer, nowMs },
+      copy,
+    );
   }
 
   async read(log: LogAddress, range: Range): Promise<Page> {

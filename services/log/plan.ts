@@ -1,7 +1,16 @@
 import { storageQuotaUsed, ViewfoldError } from '../common/errors.ts';
-import { countEvents, type Append, type Command, type Outcome, type Span } from './commands.ts';
+import {
+  countEvents,
+  type Append,
+  type Command,
+  type Ordering,
+  type Outcome,
+  type Span,
+} from './commands.ts';
 import { DedupIndex, type KeyPrint } from './dedup-index.ts';
+import { hasExpired, renewed, withLifetime } from './expiry.ts';
 import type { Head, NewRun } from './frame.ts';
+import { printOf, Producers, whyOutOfOrder, withOrderKey } from './producers.ts';
 import { logGone } from './stream.ts';
 import { withTrimPoint } from './trim-point.ts';
 
@@ -11,6 +20,8 @@ export interface PlanContext {
   seen?: DedupIndex | undefined;
   /** How many more entries `seen` may take. */
   dedupRoom: number;
+  /** Where the dedup window starts. Without it, no producer is forgotten. */
+  expiredAtMs?: number;
   nowMs: number;
   writer: string;
   attempt: number;
@@ -21,6 +32,8 @@ export interface Plan {
   runs: NewRun[];
   /** The frame's own keys, which join the index once it is durable. */
   keys?: DedupIndex | undefined;
+  /** Read from the head once an append names one. */
+  producers?: Producers;
   outcomes: Outcome[];
   /** A command has changed the head, which followers must hear of even if the frame holds no events. */
   lasting?: boolean;
@@ -44,12 +57,17 @@ export function planFrame(context: PlanContext, commands: readonly Command[]): P
     runs: [],
     outcomes: [],
   };
+  if (hasExpired(head, writtenAtMs)) plan.head.deleted = plan.lasting = true;
   for (const command of commands) plan.outcomes.push(decide(plan, context, command));
+  if (plan.producers) plan.head = plan.producers.storedIn(plan.head);
+  if (commands.some(({ kind }) => kind === 'append' || kind === 'renew')) plan.head = renewed(plan.head);
   return plan;
 }
 
 function decide(plan: Plan, context: PlanContext, command: Command): Outcome {
   if (plan.head.deleted) return logGone();
+  if (command.kind === 'append' && command.ordering)
+    return decideOrdered(plan, context, command, command.ordering);
   if (command.kind === 'append') return decideAppend(plan, context, command);
   const head = changed(plan.head, command);
   if (head) Object.assign(plan, { head, lasting: true });
@@ -60,7 +78,10 @@ function decide(plan: Plan, context: PlanContext, command: Command): Outcome {
 function changed(head: Head, command: Exclude<Command, Append>): Head | undefined {
   switch (command.kind) {
     case 'probe':
+    case 'renew':
       return undefined;
+    case 'expire':
+      return withLifetime(head, command.lifetime);
     case 'delete':
       return { ...head, deleted: true };
     case 'close':
@@ -109,6 +130,30 @@ function decideAppend(plan: Plan, { seen, dedupRoom }: PlanContext, append: Appe
     return [first, count];
   });
   return { spans, duplicate, lastSequence: plan.head.nextSequence - 1 };
+}
+
+function decideOrdered(plan: Plan, context: PlanContext, append: Append, ordering: Ordering): Outcome {
+  const { producer, orderKey, close } = ordering;
+  const { closed, nextSequence, writtenAtMs } = plan.head;
+  const empty = countEvents(append) === 0;
+  const nothing = { spans: [], duplicate: false, lastSequence: nextSequence - 1 };
+  const print = producer ? printOf(producer.id) : '';
+  const producers = producer && (plan.producers ??= new Producers(plan.head, context.expiredAtMs ?? 0));
+  const producerSeq = producer && producers?.lastSeq(print, producer.epoch);
+  // As with keys, the repeat comes first: a retry must not trip over what it has done itself.
+  if ((producer && producer.seq <= (producerSeq ?? -1)) || (empty && closed))
+    return { ...nothing, duplicate: true, standing: { closed, producerSeq } };
+
+  const outcome =
+    (closed
+      ? undefined
+      : ((producer && producers?.whyRefused(print, producer)) ?? whyOutOfOrder(plan.head, orderKey))) ??
+    (empty ? (whyRefused(plan.head, append, false) ?? nothing) : decideAppend(plan, context, append));
+  if (outcome instanceof ViewfoldError || outcome.duplicate) return outcome;
+  if (producer) producers?.record(print, producer, writtenAtMs);
+  if (orderKey !== undefined) plan.head = withOrderKey(plan.head, orderKey);
+  if (close) plan.head.closed = plan.lasting = true;
+  return outcome;
 }
 
 function findKnown(seen: DedupIndex, planned: DedupIndex, print: KeyPrint, count: number): Stretch[] {

@@ -109,6 +109,7 @@ export class Sequencer {
     const context = {
       head: tip.head,
       seen,
+      expiredAtMs: this.expiredAtMs(nowMs),
       nowMs,
       writer: channel.id,
       attempt: ++lastAttempt,

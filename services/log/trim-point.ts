@@ -1,5 +1,6 @@
 import { ByteReader, ByteWriter } from '../common/binary.ts';
 import { ViewfoldError } from '../common/errors.ts';
+import { extensionOf, withExtension } from './extensions.ts';
 import type { Head } from './frame.ts';
 
 /** The head's extension that holds the timestamp of the last event that is trimmed. */
@@ -11,13 +12,11 @@ export function historyTrimmed(first: number, advice = 'Start there or later.'):
 }
 
 /** It tells whether a reader that starts at some time would miss an event. */
-export function trimmedTimestampOf({ extensions }: Head): number {
-  const value = extensions.find(([other]) => other === tag)?.[1];
+export function trimmedTimestampOf(head: Head): number {
+  const value = extensionOf(head, tag);
   return value ? new ByteReader(value).varint() : -Infinity;
 }
 
 export function withTrimPoint(head: Head, firstSequence: number, trimmedTimestamp: number): Head {
-  const others = head.extensions.filter(([other]) => other !== tag);
-  const value = Uint8Array.from(new ByteWriter(8).varint(trimmedTimestamp).finish());
-  return { ...head, firstSequence, extensions: [...others, [tag, value]] };
+  return withExtension({ ...head, firstSequence }, tag, new ByteWriter(8).varint(trimmedTimestamp).finish());
 }
