@@ -58,7 +58,8 @@ export function basinChangesOf(config: BasinConfig): BasinSettings {
   };
 }
 
-export const wholeStreamOf = (config?: StreamConfig | null) => streamChangesOf({ ...noStreamConfig, ...config });
+export const wholeStreamOf = (config?: StreamConfig | null) => ({
+...streamChangesOf(noStreamConfig), ...streamChangesOf(config ?? {}) });
 
 export const wholeBasinOf = (config?: BasinConfig | null): BasinSettings => ({
   ...wholeStreamOf(),
