@@ -88,7 +88,7 @@ function* checkAppends(evidence: Evidence): Findings {
 }
 
 function* checkAppend({ places, shownBefore }: Evidence, attempts: Operation<AppendRequest>[]): Findings {
-  const { bodies, expected } = attempts[0]!.request;
+  const { bodies, expected, follows } = attempts[0]!.request;
   const stored = bodies.map((body) => places.get(body));
   const acknowledged = attempts.filter(({ reply }) => outcomeOf(reply) === 'acknowledged');
   const possible = attempts.filter(({ reply }) => outcomeOf(reply) !== 'refused');
@@ -107,6 +107,8 @@ function* checkAppend({ places, shownBefore }: Evidence, attempts: Operation<App
   if (first <= shown) yield ['reordered', `stored at ${first}, but sent after ${shown} was shown`, attempts];
   if (expected !== undefined && first !== expected + 1)
     yield ['condition ignored', `stored at ${first}`, attempts];
+  if (follows !== undefined && (places.get(follows) ?? Infinity) > first)
+    yield ['reordered', `stored at ${first}, without ${follows} before it`, attempts];
   const originals = acknowledged.filter(({ reply }) => !reply.duplicate);
   if (originals.length > 1 || possible.every(({ reply }) => reply.duplicate)) {
     yield ['wrong duplicate flag', 'exactly one attempt stores an append', attempts];

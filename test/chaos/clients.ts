@@ -4,6 +4,7 @@ import { range } from '../support/logs.ts';
 import { outcomeOf, type AppendRequest, type Reply, type Request } from './history.ts';
 import { Random } from './random.ts';
 import type { Recorder } from './recorder.ts';
+import { s2Log } from './s2.ts';
 
 /** One turn of one client, on one log. */
 interface Turn {
@@ -14,10 +15,11 @@ interface Turn {
   shown: number;
   /** Sends to any gateway. */
   send(request: Request): Promise<Reply>;
+  sendInSession(requests: AppendRequest[]): Promise<unknown>;
 }
 
-/** On a busy log nearly every condition fails, so the last log is left to conditional appends. */
-export const clientLogs = ['a', 'b', 'conditional'];
+/** On a busy log nearly every condition fails, so one log is left to conditional appends. */
+export const clientLogs = ['a', 'b', 'conditional', s2Log];
 
 const attemptsMax = 5;
 const restMs = { min: 50, max: 450 };
@@ -53,8 +55,22 @@ const unconditionalKinds: Kinds = {
   'racing retries': (turn) => Promise.all(range(2).map(() => turn.send({ ...single(turn), key: turn.id }))),
 };
 
+function session(turn: Turn): AppendRequest[] {
+  const batches = range(4).map((index) => batch({ ...turn, id: `${turn.id}s${index}` }));
+  return batches.map((request, index) => ({ ...request, s2: true, follows: batches[index - 1]?.bodies.at(-1) }));
+}
+
+const s2Kinds: Kinds = {
+  'S2 append': (turn) => turn.send({ ...batch(turn), s2: true }),
+  'S2 conditional append': (turn) => turn.send({ ...single(turn), s2: true, expected: turn.shown }),
+  'S2 session': (turn) => turn.sendInSession(session(turn)),
+  'S2 read': ({ send, shown, random }) =>
+    send({ type: 'read', s2: true, from: Math.max(1, shown - random.between(0, 15)) }),
+};
+
 export const clientKinds: Kinds = {
   ...unconditionalKinds,
+  ...s2Kinds,
   'conditional append': (turn) => turn.send({ ...single(turn), expected: turn.shown }),
   'keyed conditional batch': (turn) => withKey(turn, { ...batch(turn), expected: turn.shown }),
   query: ({ send }) => send({ type: 'query' }),
@@ -69,12 +85,15 @@ export async function runClients(recorder: Recorder, seed: number, signal: Abort
   const clients = Object.entries(clientKinds).flatMap(([kind, act], kindIndex) =>
     clientLogs.map(async (log, logIndex) => {
       if (log === 'conditional' && kind in unconditionalKinds) return;
+      if (log === s2Log ? !(kind in s2Kinds || kind.startsWith('query')) : kind in s2Kinds) return;
       const client = kindIndex * clientLogs.length + logIndex;
       const random = new Random(`client ${client} of ${seed}`);
       const send = (request: Request) => recorder.send(kind, random.pick(gateways), log, request);
+      const sendInSession = (requests: AppendRequest[]) =>
+        recorder.sendInSession(kind, random.pick(gateways), log, requests);
       for (let turn = 1; !signal.aborted; turn++) {
         await sleep(random.between(restMs.min, restMs.max));
-        await act({ random, id: `c${client}t${turn}`, shown: recorder.lastShown(log), send });
+        await act({ random, id: `c${client}t${turn}`, shown: recorder.lastShown(log), send, sendInSession });
       }
     }),
   );

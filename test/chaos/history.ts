@@ -7,6 +7,10 @@ export interface AppendRequest {
   batch?: boolean;
   key?: string;
   expected?: number;
+  /** Goes through S2's SDK. */
+  s2?: boolean;
+  /** The last body of the batch that was sent before it in one session. */
+  follows?: string;
 }
 
 export interface QueryRequest {
@@ -17,6 +21,7 @@ export interface QueryRequest {
 export interface ReadRequest {
   type: 'read';
   from: number;
+  s2?: boolean;
 }
 
 export type Request = AppendRequest | QueryRequest | ReadRequest;

@@ -1,7 +1,8 @@
 /** Sends requests to gateways, and writes each into the history. */
 import { messageOf, systemCodeOf } from '../../services/common/errors.ts';
 import type { Answer, Client } from '../support/http.ts';
-import { sequenceShown, type Operation, type Reply, type Request } from './history.ts';
+import { sequenceShown, type AppendRequest, type Operation, type Reply, type Request } from './history.ts';
+import { askS2, askS2Session } from './s2.ts';
 
 export const viewName = 'chain';
 
@@ -35,10 +36,26 @@ export class Recorder {
     return this.shown.get(log) ?? 0;
   }
 
-  async send(kind: string, gateway: string, log: string, request: Request): Promise<Reply> {
+  send(kind: string, gateway: string, log: string, request: Request): Promise<Reply> {
+    const client = this.gateways.get(gateway)!;
+    return this.record({ kind, gateway, log, request }, () =>
+      request.type !== 'query' && request.s2
+        ? askS2(client, request, patienceMs)
+        : ask(client, `/logs/${encodeURIComponent(log)}`, request).then((answer) => replyOf(request, answer)),
+    );
+  }
+
+  /** Sends batches in one session of S2, without waiting for any. */
+  sendInSession(kind: string, gateway: string, log: string, requests: AppendRequest[]): Promise<unknown> {
+    return askS2Session(this.gateways.get(gateway)!, patienceMs, (submit) =>
+      Promise.all(requests.map((request) => this.record({ kind, gateway, log, request }, () => submit(request)))),
+    );
+  }
+
+  private async record(asked: Omit<Operation, 'startMs' | 'endMs' | 'reply'>, act: () => Promise<Reply>) {
+    const { kind, gateway, log, request } = asked;
     const startMs = performance.now() - this.zeroMs;
-    const reply = await ask(this.gateways.get(gateway)!, `/logs/${log}`, request).then(
-      (answer) => replyOf(request, answer),
+    const reply = await act().catch(
       (error: unknown): Reply => ({ code: String(systemCodeOf(error)), error: messageOf(error) }),
     );
     const endMs = performance.now() - this.zeroMs;

@@ -29,8 +29,8 @@ export async function createLogWithView(client: Client, log: string, signal: Abo
       const { status, json, text } = await client.post(path, body);
       if (status !== 200 && json?.code !== 'already_exists') throw new Error(text);
     });
-  await create(`/logs/${log}`);
-  await create(`/logs/${log}/views/${viewName}`, await guest('chain'));
+  await create(`/logs/${encodeURIComponent(log)}`);
+  await create(`/logs/${encodeURIComponent(log)}/views/${viewName}`, await guest('chain'));
 }
 
 /** Every gateway appends to every log, and gets an answer from its view that includes the append. */

@@ -14,6 +14,7 @@ import { figuresOf, type Figures } from './figures.ts';
 import type { History } from './history.ts';
 import { Recorder } from './recorder.ts';
 import { createLogWithView, demandEachWorker, demandService, eventually, readAgreed } from './recovery.ts';
+import { createBasin } from './s2.ts';
 import { scheduleOf, type Fault } from './schedule.ts';
 
 /** What starting and healing may take before a run counts as hung. */
@@ -68,6 +69,7 @@ async function exercise(cluster: Cluster, run: Run, signal: AbortSignal): Promis
   );
   const gateways = new Map([...cluster.gateways].map(([name, client]) => [name, client.as(key)]));
   const logs = [...clientLogs];
+  await eventually('create a basin', signal, () => createBasin(admin!.as(key)));
   for (const log of logs) await createLogWithView(admin!.as(key), log, signal);
 
   const recorder = new Recorder(gateways);
