@@ -10,6 +10,9 @@ export interface StreamSettings {
   storageClass?: 'standard' | 'express' | undefined;
   timestamping?: 'client-prefer' | 'client-require' | 'arrival' | undefined;
   uncapped?: boolean | undefined;
+  deleteOnEmptySecs?: number | undefined;
+  /** When retention first found the log empty at that sequence. */
+  emptySince?: { lastSequence: number; atMs: number };
   /** Tells a retry of the request that created it. */
   requestSha256?: string | undefined;
 }

@@ -114,7 +114,8 @@ export class LogRows extends Lifecycle {
   /** Some logs whose retention is due. Other gateways leave them alone for `secs`. */
   claimSweeps(count: number, secs: number): Promise<Log[]> {
     const sql = `update logs set sweep_at = now() + make_interval(secs => $2) where id in (
-                   select id from logs where state = 'active' and sweep_at <= now() and ($3 or trimmed or retention <> '{}')
+                   select id from logs where state = 'active' and sweep_at <= now()
+                     and ($3 or trimmed or retention <> '{}' or s2 ?| '{deleteOnEmptySecs,emptySince}')
                    order by sweep_at limit $1 for no key update skip locked)
                  returning ${this.columns}`;
     return this.logs(sql, count, secs, isBounded(retentionOf({}, this.settings)));

@@ -79,6 +79,11 @@ export class ViewRows extends Lifecycle {
     return listByName<View>(this.database, query, `${select} where log_id = $1 and state = 'active'`, logId);
   }
 
+  /** Also counts one that is being deployed. */
+  async anyOn(logId: string): Promise<boolean> {
+    return (await this.database.rows('select from views where log_id = $1 limit 1', logId)).length > 0;
+  }
+
   /** Starts the deletion of all of a log's views, and returns them. */
   async closeAllOf(logId: string): Promise<View[]> {
     await this.database.rows(

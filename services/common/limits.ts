@@ -32,6 +32,7 @@ export const limits = {
   timestampMax: 8_640_000_000_000_000,
   basinsPerTenantMax: 1_000,
   s2BatchRecordsMax: 1_000,
+  s2BatchHeadersMax: 50_000,
   s2BatchBytesMax: MiB,
   /** JSON spends up to six bytes on one. */
   s2BodyBytesMax: 7 * MiB,

@@ -54,6 +54,7 @@ export interface Append {
 export type Command =
   | Append
   | { kind: 'probe' | 'close' | 'delete' }
+  | { kind: 'delete if at'; lastSequence: number }
   | { kind: 'fence'; token: string }
   | { kind: 'expire'; lifetime: Lifetime }
   /** Starts the log's time to live again, as an append does. */

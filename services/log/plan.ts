@@ -85,6 +85,8 @@ function changed(head: Head, command: Exclude<Command, Append>): Head | undefine
       return withLifetime(head, command.lifetime);
     case 'delete':
       return { ...head, deleted: true };
+    case 'delete if at':
+      return head.nextSequence - 1 === command.lastSequence ? { ...head, deleted: true } : undefined;
     case 'close':
       return head.closed ? undefined : { ...head, closed: true };
     case 'fence':

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import type { Append } from '../../services/log/commands.ts';
+import type { Append, Command } from '../../services/log/commands.ts';
 import { DedupIndex } from '../../services/log/dedup-index.ts';
 import { decodeFrame, emptyHead, encodeFrame, type Head } from '../../services/log/frame.ts';
 import type { Mark } from '../../services/log/marks.ts';
@@ -19,9 +19,9 @@ const fence = (token: string): Mark => ({ control: { kind: 'fence', token } });
 const trim = (before: number, timestamp?: number): Mark => ({ control: { kind: 'trim', before, timestamp } });
 
 /** The frame as it reads back, written at the time 1,000. */
-function store(appends: Append[], head: Head = emptyHead) {
+function store(commands: Command[], head: Head = emptyHead) {
   const context = { head, seen: new DedupIndex('s'), dedupRoom: 9, nowMs: 1_000, writer: 'w', attempt: 1 };
-  const plan = planFrame(context, appends);
+  const plan = planFrame(context, commands);
   return { ...decodeFrame(encodeFrame(plan.head, plan.runs)), outcomes: plan.outcomes };
 }
 
@@ -76,4 +76,11 @@ test('a trim moves forward only, and no further than its own event', () => {
 
   expect([first.firstSequence, trimmedTimestampOf(first)]).toEqual([2, 5]);
   expect([second.firstSequence, second.nextSequence, trimmedTimestampOf(second)]).toEqual([6, 7, 1_000]);
+});
+
+test('an append saves a log that was about to be deleted for being empty', () => {
+  const deletion: Command = { kind: 'delete if at', lastSequence: 0 };
+
+  expect(store([plain, deletion]).head.deleted).toBe(false);
+  expect(store([deletion, plain])).toMatchObject({ head: { deleted: true }, outcomes: [{}, { code: 'log_not_found' }] });
 });

@@ -27,7 +27,7 @@ export class Lifecycles implements Service {
     this.succession = new Succession(backend, this.versions);
     this.views = new ViewLifecycle(backend, this.versions, this.succession);
     this.logs = new LogLifecycle(backend, this.views);
-    this.retaining = new Retaining(backend);
+    this.retaining = new Retaining(backend, this.logs);
     this.janitor = repeat('finishing deletions', sweepMs, backend.logger, (signal) => this.sweep(signal));
   }
 

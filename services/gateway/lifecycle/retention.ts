@@ -7,6 +7,8 @@ import { repeat, type Loop, type Service } from '../../common/service.ts';
 import { within } from '../../common/waiting.ts';
 import { pinOf, savedSequenceOf, type ViewRecord } from '../../views/record.ts';
 import type { Backend } from '../context.ts';
+import { shutIfEmpty } from './empty-logs.ts';
+import type { LogLifecycle } from './logs.ts';
 
 const logsPerClaim = 32;
 /** A view that needs longer goes on by itself, and a later sweep finds its pin moved. */
@@ -22,7 +24,7 @@ const holdersMax = 20;
 export class Retaining implements Service {
   private readonly loop: Loop;
 
-  constructor(private readonly backend: Backend) {
+  constructor(private readonly backend: Backend, private readonly lifecycle: LogLifecycle) {
     this.loop = repeat('keeping retention', 1_000, backend.logger, (signal) => this.sweepAll(signal));
   }
 
@@ -54,6 +56,7 @@ export class Retaining implements Service {
 
   private async sweep(log: Log): Promise<void> {
     const { catalog, directory, logs, usage } = this.backend;
+    if (await shutIfEmpty(this.backend, log)) return this.lifecycle.delete(log);
     const { current, due } = await logs.trimPoints(log, log.retention);
     if (due > current) await this.trim(log, due);
     const needed = due > 1 ? await logs.firstNeeded(log, due) : undefined;

@@ -31,19 +31,19 @@ export type StreamConfig = Static<typeof streamConfig>;
 export type BasinConfig = Static<typeof basinConfig>;
 
 /** Laid under a configuration, these make it replace all that was there. */
-const noStreamConfig = { storage_class: null, retention_policy: null, timestamping: null };
+const noStreamConfig = { storage_class: null, retention_policy: null, timestamping: null, delete_on_empty: null };
 const noBasinConfig = { create_stream_on_append: null, create_stream_on_read: null };
 
 /** The settings that `config` names. One that it resets with null is there, but undefined. */
 export function streamChangesOf(config: StreamConfig): StreamDefaults {
   const { storage_class: storageClass, retention_policy: policy, timestamping } = config;
-  if (config.delete_on_empty?.min_age_secs)
-    throw notOffered('delete_on_empty', "A log's views would go with it, and may be all that is left of it.");
+  const onEmpty = config.delete_on_empty;
   const { mode, uncapped } = timestamping === null ? { mode: null, uncapped: null } : (timestamping ?? {});
   return {
     ...named('storageClass', storageClass),
     ...named('timestamping', mode),
     ...named('uncapped', uncapped),
+    ...named('deleteOnEmptySecs', onEmpty && onEmpty.min_age_secs),
     ...(policy !== undefined && { maxAgeSecs: policy ? ('age' in policy ? policy.age : null) : undefined }),
   };
 }
@@ -84,12 +84,13 @@ export function describeBasin(settings: BasinSettings): BasinConfig {
   };
 }
 
-function describe({ storageClass, timestamping, uncapped, maxAgeSecs: age }: StreamDefaults): StreamConfig {
+function describe(settings: StreamDefaults): StreamConfig {
+  const { storageClass, timestamping, uncapped, deleteOnEmptySecs, maxAgeSecs: age } = settings;
   return {
     storage_class: storageClass ?? 'express',
     retention_policy: age === undefined ? undefined : age === null ? { infinite: {} } : { age },
     timestamping: { mode: timestamping ?? 'client-prefer', uncapped: uncapped ?? false },
-    delete_on_empty: { min_age_secs: 0 },
+    delete_on_empty: { min_age_secs: deleteOnEmptySecs ?? 0 },
   };
 }
 

@@ -1,13 +1,14 @@
 /** S2's JSON format, in which bytes are either text or base64. */
 import { Type, type Static, type TSchema } from 'typebox';
 import { Compile } from 'typebox/compile';
-import { invalid, messageOf } from '../../common/errors.ts';
+import { invalid, messageOf, tooLarge } from '../../common/errors.ts';
+import { ArrayCutter, NotAnArray } from '../../common/json-array.ts';
 import { limits } from '../../common/limits.ts';
-import { decodeText } from '../../common/text.ts';
+import { decodeText, toUtf8 } from '../../common/text.ts';
 import { exactly, orNull, whole } from '../http/schemas.ts';
 import { explain } from '../http/validation.ts';
 import { s2Error } from './errors.ts';
-import { tooManyRecords, type AppendInput, type ReadBatch } from './records.ts';
+import { tooManyHeaders, tooManyRecords, type AppendInput, type ReadBatch } from './records.ts';
 
 export type Encoding = 'utf8' | 'base64';
 
@@ -47,9 +48,14 @@ const parseInput = jsonParser(
   }),
 );
 
+/** More brackets and commas than any batch has. */
+const marksMax = 3 * limits.s2BatchHeadersMax + 10 * limits.s2BatchRecordsMax;
+
 export function inputOfJson(bytes: Buffer, encoding: Encoding): AppendInput {
+  if (bytes.length > marksMax) checkMarks(toUtf8(bytes) ?? bytes);
   const input = parseInput(bytes);
   if (input.records.length > limits.s2BatchRecordsMax) throw tooManyRecords();
+  if (input.records.reduce((sum, { headers }) => sum + (headers?.length ?? 0), 0) > limits.s2BatchHeadersMax) throw tooManyHeaders();
   const decode = encoding === 'base64' ? fromBase64 : fromText;
   return {
     records: input.records.map(({ timestamp, headers, body }) => ({
@@ -73,6 +79,22 @@ export function jsonOfBatch({ records, tail }: ReadBatch, encoding: Encoding): s
     })),
     tail,
   });
+}
+
+/** Parsing millions of tiny values would hold up every other request. */
+function checkMarks(bytes: Buffer): void {
+  const cutter = new ArrayCutter();
+  try {
+    for (const part of [Buffer.from('['), bytes, Buffer.from(']')]) {
+      for (const { marks } of cutter.push(part)) {
+        if (marks > marksMax) throw tooLarge('The batch', marksMax, 'JSON values');
+        return;
+      }
+    }
+    cutter.end();
+  } catch (error) {
+    throw error instanceof NotAnArray ? s2Error('bad_json', 'The JSON is not one whole object.') : error;
+  }
 }
 
 function fromText(text: string): Buffer {

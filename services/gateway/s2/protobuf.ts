@@ -1,10 +1,11 @@
 /** The three messages of S2's protobuf format. The numbers are those of their fields. */
 import { BinaryReader, BinaryWriter, WireType } from '@bufbuild/protobuf/wire';
 import { asBuffer, noBytes } from '../../common/binary.ts';
-import { messageOf, tooLarge, ViewfoldError } from '../../common/errors.ts';
+import { messageOf, ViewfoldError } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import { s2Error } from './errors.ts';
 import {
+  tooManyHeaders,
   tooManyRecords,
   type Ack,
   type AppendInput,
@@ -13,9 +14,6 @@ import {
   type Position,
   type ReadBatch,
 } from './records.ts';
-
-/** A header counts for at least three metered bytes. */
-const headersMax = limits.s2BatchBytesMax / 3;
 
 export function decodeInput(bytes: Buffer): AppendInput {
   const input: AppendInput = { records: [] };
@@ -59,8 +57,7 @@ function decodeRecord(bytes: Buffer, seen: { headers: number }): AppendRecord {
     if (field === 1) record.timestamp = numberIn(value);
     if (field === 2) record.headers.push(decodeHeader(bytesIn(value)));
     if (field === 3) record.body = bytesIn(value);
-    if (field === 2 && ++seen.headers > headersMax)
-      throw tooLarge('The batch', limits.s2BatchBytesMax, 'metered bytes');
+    if (field === 2 && ++seen.headers > limits.s2BatchHeadersMax) throw tooManyHeaders();
   });
   return record;
 }

@@ -54,6 +54,8 @@ const escape = ':';
 
 export const tooManyRecords = () => tooLarge('The batch', limits.s2BatchRecordsMax, 'records');
 
+export const tooManyHeaders = () => tooLarge('The batch', limits.s2BatchHeadersMax, 'headers');
+
 /** The size that S2's limits count. */
 export const meteredBytes = ({ headers, body }: AppendRecord) =>
   headers.reduce((sum, [name, value]) => sum + 2 + name.length + value.length, 8 + body.length);

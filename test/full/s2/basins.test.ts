@@ -1,10 +1,11 @@
+import { AppendInput, AppendRecord } from '@s2-dev/streamstore';
 import { expect, test } from 'vitest';
 import { ok, outcome } from '../../support/http.ts';
 import { sharedInstallation } from '../../support/installation.ts';
-import { newLog, range } from '../../support/logs.ts';
+import { logAt, newLog, range } from '../../support/logs.ts';
 import { inputOf, newStream, noRetries, s2At } from '../../support/s2.ts';
 
-const installation = sharedInstallation({ workers: 0 });
+const installation = sharedInstallation({ env: { VIEWFOLD_RETENTION_INTERVAL_SECS: 1 } });
 const basin = 'the-basin';
 
 async function newAccount(config = {}) {
@@ -102,6 +103,24 @@ test("a basin creates streams on first use, though never for a reader's key", as
   expect(await streams.getConfig({ stream: 'a' })).toMatchObject({ storageClass: 'standard' });
 });
 
+test('an empty stream is deleted if it asks for that, unless it has a view', async () => {
+  const { tenant, s2, streams } = await newAccount();
+  const names = ['full', 'opted-out', 'trimmed', 'unused', 'viewed'];
+  for (const stream of names) await streams.create({ stream });
+  await logAt(tenant, `${basin}/viewed`).deploy('tiny');
+  await s2.basin(basin).stream('full').append(inputOf(['kept']));
+  await s2.basin(basin).stream('trimmed').append(AppendInput.create([AppendRecord.trim(1)]));
+
+  for (const stream of names.toReversed()) {
+    const minAgeSecs = stream === 'opted-out' ? 0 : stream === 'unused' ? 4 : 1;
+    await streams.reconfigure({ stream, deleteOnEmpty: { minAgeSecs } });
+  }
+
+  await expect
+    .poll(async () => (await streams.list()).streams.map(({ name }) => name))
+    .toEqual(['full', 'opted-out', 'viewed']);
+});
+
 test('a tenant has 1,000 basins at most', async () => {
   const { tenant } = await newAccount();
   const create = (index: number) => tenant.post('/v1/basins', { basin: `numbered-${index}` });
@@ -123,7 +142,6 @@ test("what is not offered is refused in S2's format", async () => {
     () => s2.metrics.basin({ basin, set: 'storage' }),
     () => s2.basins.create({ basin: 'elsewhere', location: 'aws:us-east-1' }),
     () => s2.basins.reconfigure({ basin, streamCipher: 'aegis-256' }),
-    () => s2.basin(basin).streams.create({ stream: 'x', config: { deleteOnEmpty: { minAgeSecs: 1 } } }),
   ])
     await expect(ask()).rejects.toMatchObject(refused);
   expect(await outcome(post({ records: [{}] }, { 's2-encryption-key': 'AAAA' }))).toMatchObject(refused);

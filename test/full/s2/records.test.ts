@@ -172,6 +172,8 @@ test('a batch is taken at each limit, and refused one past it', async () => {
     (more: number) => ({ records: range(1_000 + more).map(() => ({})) }),
     (more: number) => ({ records: [{ body: '\0'.repeat(MiB - 8 + more) }] }),
     (more: number) => ({ records: [{ headers: [['k', 'v'.repeat(16_383 + more)]] }] }),
+    (more: number) => ({
+ records: range(100).map((index) => ({ headers: Array(index === 1 ? 500 + more : 500).fill(['k', '']) })) }),
     (more: number) => command('fence', 't'.repeat(36 + more)),
     (more: number) => command('trim', '\0'.repeat(8 + more)),
   ];
@@ -180,12 +182,14 @@ test('a batch is taken at each limit, and refused one past it', async () => {
     await ok(post(shape(0)));
   }
   for (const bad of [{ records: [] }, command('other', '')]) expect((await post(bad)).status).toBe(422);
+  expect((await post({ records: Array(200_000).fill({}) })).json.message).toContain('JSON values');
+  expect(await outcome(post('['.repeat(200_000)))).toMatchObject({ status: 400, code: 'bad_json' });
   expect(await outcome(post('{'))).toMatchObject({ status: 400, code: 'bad_json' });
   expect(await outcome(post(Buffer.of(10, 9, 1), { 'content-type': 'application/protobuf' }))).toMatchObject({
     code: 'bad_proto',
   });
 
-  expect(await log.lastSequence()).toBe(1_004);
+  expect(await log.lastSequence()).toBe(1_104);
   expect((await ok(get('?seq_num=0&count=5000'))).records).toHaveLength(1_000);
   await ok(log.append(Buffer.alloc(MiB, 'x'), { 'fencing-token': 't'.repeat(36) }));
   expect((await ok(get('?tail_offset=1'))).records[0].body).toHaveLength(MiB);

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import { gzipSync } from 'node:zlib';
+import zlib, { gzipSync } from 'node:zlib';
 import { beforeAll, expect, test } from 'vitest';
 import { MiB } from '../../../services/common/limits.ts';
 import { sleep } from '../../../services/common/waiting.ts';
@@ -17,11 +17,13 @@ beforeAll(async () => void (tenant = await installation.newTenant()));
 
 const socketTo = ({ url }: { url: string }) => connect(+new URL(url).port, '127.0.0.1').on('error', () => {});
 
-test.each(['none', 'gzip'] as const)('batches that are sent ahead keep their order (%s)', async (compression) => {
+const hasZstd = 'zstdCompress' in zlib;
+
+test.each(hasZstd ? ['none', 'gzip', 'zstd'] : ['none', 'gzip'])('batches that are sent ahead keep their order (%s)', async (compression) => {
   const { stream } = await newStream(tenant, undefined, { ...noRetries, compression });
   const following = gather(await stream.readSession(fromSeqNum(0)));
   // The SDK itself lets a batch that is too small to compress overtake one that it compresses.
-  const least = compression === 'gzip' ? 1_024 : 0;
+  const least = compression === 'none' ? 0 : 1_024;
   const bodies = range(600).map((index) => `${index}`.padEnd(index % 100 === 0 ? 900_000 : least + index, '.'));
   const session = await stream.appendSession();
 
@@ -56,6 +58,15 @@ test.each([
   });
   await overHttp2.closed;
   for (const { log } of [first, second]) expect(await log.bodies()).toEqual(['a', 'b']);
+});
+
+test('a single call takes zstd where Node has it, and is refused elsewhere', async () => {
+  const { post } = await newStream(tenant);
+  const json = Buffer.from('{"records":[{}]}');
+
+  const { status } = await post(hasZstd ? zlib.zstdCompressSync(json) : json, { 'content-encoding': 'zstd' });
+
+  expect(status).toBe(hasZstd ? 200 : 501);
 });
 
 test('each batch of a session counts as a request', async () => {
