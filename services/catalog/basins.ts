@@ -54,7 +54,9 @@ export class Basins {
       const limit = limits.basinsPerTenantMax;
       const sql = 'select from basins where tenant_id = $1 offset $2';
       if (!basin || (await transaction.rows(sql, tenantId, limit)).length === 0) return basin;
-      throw new ViewfoldError('quota_exceeded', `A tenant has ${limit} basins at most. Delete some.`, { limit });
+      throw new ViewfoldError('quota_exceeded', `A tenant has ${limit} basins at most. Delete some.`, {
+        limit,
+      });
     });
   }
 

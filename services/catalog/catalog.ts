@@ -4,6 +4,7 @@ import type { Settings } from '../common/settings.ts';
 import { Basins } from './basins.ts';
 import { Consumers } from './consumers.ts';
 import { Database } from './database.ts';
+import { Imports } from './imports.ts';
 import { Keys } from './keys.ts';
 import { LogRows } from './logs.ts';
 import { assertMigrated } from './migrate.ts';
@@ -26,6 +27,7 @@ export function openCatalog(settings: Settings, logger: Logger) {
       tenants,
       keys,
       signingKeys: new SigningKeys(database),
+      imports: new Imports(database),
       logs: new LogRows(database, tenants, settings),
       basins: new Basins(database),
       consumers: new Consumers(database),

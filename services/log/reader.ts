@@ -43,7 +43,13 @@ export class PageBuilder {
     const from = Math.max(1, range.from ?? head.firstSequence);
     if (from < head.firstSequence) throw historyTrimmed(head.firstSequence);
     const { lastTimestamp, closed } = head;
-    this.page = { events: [], nextSequence: from, lastSequence: head.nextSequence - 1, lastTimestamp, closed };
+    this.page = {
+      events: [],
+      nextSequence: from,
+      lastSequence: head.nextSequence - 1,
+      lastTimestamp,
+      closed,
+    };
     this.last = Math.min(
       head.nextSequence - 1,
       range.until ?? Infinity,

@@ -57,7 +57,11 @@ const unconditionalKinds: Kinds = {
 
 function session(turn: Turn): AppendRequest[] {
   const batches = range(4).map((index) => batch({ ...turn, id: `${turn.id}s${index}` }));
-  return batches.map((request, index) => ({ ...request, s2: true, follows: batches[index - 1]?.bodies.at(-1) }));
+  return batches.map((request, index) => ({
+    ...request,
+    s2: true,
+    follows: batches[index - 1]?.bodies.at(-1),
+  }));
 }
 
 const s2Kinds: Kinds = {

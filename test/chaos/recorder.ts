@@ -48,16 +48,19 @@ export class Recorder {
   /** Sends batches in one session of S2, without waiting for any. */
   sendInSession(kind: string, gateway: string, log: string, requests: AppendRequest[]): Promise<unknown> {
     return askS2Session(this.gateways.get(gateway)!, patienceMs, (submit) =>
-      Promise.all(requests.map((request) => this.record({ kind, gateway, log, request }, () => submit(request)))),
+      Promise.all(
+        requests.map((request) => this.record({ kind, gateway, log, request }, () => submit(request))),
+      ),
     );
   }
 
   private async record(asked: Omit<Operation, 'startMs' | 'endMs' | 'reply'>, act: () => Promise<Reply>) {
     const { kind, gateway, log, request } = asked;
     const startMs = performance.now() - this.zeroMs;
-    const reply = await act().catch(
-      (error: unknown): Reply => ({ code: String(systemCodeOf(error)), error: messageOf(error) }),
-    );
+    const reply = await act().catch((error: unknown): Reply => ({
+      code: String(systemCodeOf(error)),
+      error: messageOf(error),
+    }));
     const endMs = performance.now() - this.zeroMs;
     this.operations.push({ kind, log, gateway, startMs, endMs, request, reply });
     this.shown.set(log, Math.max(this.lastShown(log), sequenceShown(reply)));

@@ -10,11 +10,18 @@ export const s2Log = `${basin}/${name}`;
 
 export const createBasin = (client: Client) => s2At(client).basins.ensure({ basin });
 
-export function askS2(client: Client, request: AppendRequest | ReadRequest, patienceMs: number): Promise<Reply> {
+export function askS2(
+  client: Client,
+  request: AppendRequest | ReadRequest,
+  patienceMs: number,
+): Promise<Reply> {
   const options = { signal: AbortSignal.timeout(patienceMs) };
   return withStream(client, patienceMs, async (stream) => {
     if (request.type === 'append') return replyOfAck(await stream.append(batchOf(request), options));
-    const { records } = await stream.read({ ...fromSeqNum(request.from - 1), stop: { limits: { count: 20 } } }, options);
+    const { records } = await stream.read(
+      { ...fromSeqNum(request.from - 1), stop: { limits: { count: 20 } } },
+      options,
+    );
     return { status: 200, events: records.map(({ seqNum, body }) => ({ sequence: seqNum + 1, body })) };
   }).catch(replyOfError);
 }
@@ -34,9 +41,15 @@ export function askS2Session(client: Client, patienceMs: number, use: (submit: S
   });
 }
 
-async function withStream<T>(client: Client, requestTimeoutMillis: number, use: (stream: S2Stream) => Promise<T>) {
+async function withStream<T>(
+  client: Client,
+  requestTimeoutMillis: number,
+  use: (stream: S2Stream) => Promise<T>,
+) {
   // A retry of its own would store a batch twice, as S2 allows.
-  const stream = s2At(client, { ...noRetries, requestTimeoutMillis }).basin(basin).stream(name);
+  const stream = s2At(client, { ...noRetries, requestTimeoutMillis })
+    .basin(basin)
+    .stream(name);
   try {
     return await use(stream);
   } finally {

@@ -33,7 +33,11 @@ test('timestamps never decrease, and pass the present only when uncapped', () =>
   ]);
 
   expect(runs.map(({ timestamp }) => timestamp)).toEqual([0, 7, 7, 1_000, 1_000, 3_000, 3_000, 3_000]);
-  expect(outcomes).toMatchObject([{ timestamps: [0, 7, 7] }, { timestamps: [1_000, 1_000, 3_000, 3_000] }, {}]);
+  expect(outcomes).toMatchObject([
+    { timestamps: [0, 7, 7] },
+    { timestamps: [1_000, 1_000, 3_000, 3_000] },
+    {},
+  ]);
 });
 
 test("a client's timestamp moves none of the times that the dedup window goes by", () => {
@@ -82,5 +86,8 @@ test('an append saves a log that was about to be deleted for being empty', () =>
   const deletion: Command = { kind: 'delete if at', lastSequence: 0 };
 
   expect(store([plain, deletion]).head.deleted).toBe(false);
-  expect(store([deletion, plain])).toMatchObject({ head: { deleted: true }, outcomes: [{}, { code: 'log_not_found' }] });
+  expect(store([deletion, plain])).toMatchObject({
+    head: { deleted: true },
+    outcomes: [{}, { code: 'log_not_found' }],
+  });
 });

@@ -24,7 +24,10 @@ const holdersMax = 20;
 export class Retaining implements Service {
   private readonly loop: Loop;
 
-  constructor(private readonly backend: Backend, private readonly lifecycle: LogLifecycle) {
+  constructor(
+    private readonly backend: Backend,
+    private readonly lifecycle: LogLifecycle,
+  ) {
     this.loop = repeat('keeping retention', 1_000, backend.logger, (signal) => this.sweepAll(signal));
   }
 

@@ -25,7 +25,11 @@ const options = {
 export function appendRoutes(app: App, context: GatewayContext): void {
   // However many large batches a tenant sends, others get a turn of the event loop between any two.
   const parsing = new Turns('large batches', { running: 1, waiting: 1_024 });
-  function parse({ caller }: FastifyRequest, large: boolean, decode: () => AppendInput | Promise<AppendInput>) {
+  function parse(
+    { caller }: FastifyRequest,
+    large: boolean,
+    decode: () => AppendInput | Promise<AppendInput>,
+  ) {
     const check = async () => batchOf(await decode(), context.settings);
     return large ? parsing.run(caller.tenant.id, () => setImmediate().then(check)) : check();
   }

@@ -44,7 +44,9 @@ export function basinRoutes(app: App, context: GatewayContext): void {
 
   async function create(caller: Caller, name: string, settings: BasinSettings) {
     check(caller, name, settings);
-    const made = await directory.inTurn(caller, () => catalog.basins.insert(caller.tenant.id, name, settings));
+    const made = await directory.inTurn(caller, () =>
+      catalog.basins.insert(caller.tenant.id, name, settings),
+    );
     const basin = await findBasin(context, caller, name);
     if (basin.deletedAt) throw deletionPending(name);
     return { basin, isNew: made !== undefined };
@@ -94,9 +96,13 @@ export function basinRoutes(app: App, context: GatewayContext): void {
     return describeBasin(basin.settings);
   });
 
-  app.delete('/basins/:basin', { config: { access: 'member' }, schema }, async ({ caller, params }, reply) => {
-    check(caller, params.basin);
-    await lifecycles.deleteBasin(caller, await findBasin(context, caller, params.basin));
-    return accepted(reply);
-  });
+  app.delete(
+    '/basins/:basin',
+    { config: { access: 'member' }, schema },
+    async ({ caller, params }, reply) => {
+      check(caller, params.basin);
+      await lifecycles.deleteBasin(caller, await findBasin(context, caller, params.basin));
+      return accepted(reply);
+    },
+  );
 }

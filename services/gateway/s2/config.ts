@@ -31,7 +31,12 @@ export type StreamConfig = Static<typeof streamConfig>;
 export type BasinConfig = Static<typeof basinConfig>;
 
 /** Laid under a configuration, these make it replace all that was there. */
-const noStreamConfig = { storage_class: null, retention_policy: null, timestamping: null, delete_on_empty: null };
+const noStreamConfig = {
+  storage_class: null,
+  retention_policy: null,
+  timestamping: null,
+  delete_on_empty: null,
+};
 const noBasinConfig = { create_stream_on_append: null, create_stream_on_read: null };
 
 /** The settings that `config` names. One that it resets with null is there, but undefined. */
@@ -59,7 +64,9 @@ export function basinChangesOf(config: BasinConfig): BasinSettings {
 }
 
 export const wholeStreamOf = (config?: StreamConfig | null) => ({
-...streamChangesOf(noStreamConfig), ...streamChangesOf(config ?? {}) });
+  ...streamChangesOf(noStreamConfig),
+  ...streamChangesOf(config ?? {}),
+});
 
 export const wholeBasinOf = (config?: BasinConfig | null): BasinSettings => ({
   ...wholeStreamOf(),

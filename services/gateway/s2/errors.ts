@@ -58,7 +58,8 @@ export function s2AnswerOf(error: ViewfoldError): { status: number; body: string
   if (code === 'fenced') return answer(412, { fencing_token_mismatch: details.token });
   if ('seq_num' in details) return answer(416, { tail: details });
   const inQuery = 'validationContext' in error && error.validationContext === 'querystring';
-  const s2Code = (details.s2_code as S2Code | undefined) ?? s2CodeOf[code] ?? (inQuery ? 'bad_query' : 'invalid');
+  const s2Code =
+    (details.s2_code as S2Code | undefined) ?? s2CodeOf[code] ?? (inQuery ? 'bad_query' : 'invalid');
   // S2's appends have no idempotency key.
   const advised = error.message.replace(
     /Repeat the request with the same Idempotency-Key/,

@@ -30,21 +30,32 @@ export async function findBasin({ directory }: GatewayContext, caller: Caller, n
   if (!caller.key.logPrefix.startsWith(`${name}/`)) assertReaches(caller, `${name}/`);
   const key = caller.tenant.id + name;
   const cached = fresh ? undefined : directory.basins.peek(key);
-  const basin = cached?.deletedAt === null ? cached : await directory.inTurn(caller, () => directory.basins.load(key));
+  const basin =
+    cached?.deletedAt === null ? cached : await directory.inTurn(caller, () => directory.basins.load(key));
   if (!basin) throw s2Error('basin_not_found', `There is no basin ${name}.`);
   return basin;
 }
 
 /** The basin that a request about streams names in its header. */
-export async function basinOf(context: GatewayContext, request: FastifyRequest, fresh = true): Promise<Basin> {
+export async function basinOf(
+  context: GatewayContext,
+  request: FastifyRequest,
+  fresh = true,
+): Promise<Basin> {
   const name = request.headers['s2-basin']?.toString() ?? '';
-  if (!isBasinName(name)) throw s2Error('bad_header', `Name the basin in the header s2-basin. ${basinNameRule}`);
+  if (!isBasinName(name))
+    throw s2Error('bad_header', `Name the basin in the header s2-basin. ${basinNameRule}`);
   const basin = await findBasin(context, request.caller, name, fresh);
   if (basin.deletedAt) throw deletionPending(name);
   return basin;
 }
 
-export async function placeOf(context: GatewayContext, request: FastifyRequest, stream: string, fresh = true) {
+export async function placeOf(
+  context: GatewayContext,
+  request: FastifyRequest,
+  stream: string,
+  fresh = true,
+) {
   if (stream === '') throw invalid("The stream's name is empty.");
   const basin = await basinOf(context, request, fresh);
   return { basin, name: `${basin.name}/${stream}` } satisfies Place;

@@ -55,7 +55,8 @@ export function inputOfJson(bytes: Buffer, encoding: Encoding): AppendInput {
   if (bytes.length > marksMax) checkMarks(toUtf8(bytes) ?? bytes);
   const input = parseInput(bytes);
   if (input.records.length > limits.s2BatchRecordsMax) throw tooManyRecords();
-  if (input.records.reduce((sum, { headers }) => sum + (headers?.length ?? 0), 0) > limits.s2BatchHeadersMax) throw tooManyHeaders();
+  if (input.records.reduce((sum, { headers }) => sum + (headers?.length ?? 0), 0) > limits.s2BatchHeadersMax)
+    throw tooManyHeaders();
   const decode = encoding === 'base64' ? fromBase64 : fromText;
   return {
     records: input.records.map(({ timestamp, headers, body }) => ({
@@ -74,7 +75,8 @@ export function jsonOfBatch({ records, tail }: ReadBatch, encoding: Encoding): s
     records: records.map(({ seq_num, timestamp, headers, body }) => ({
       seq_num,
       timestamp,
-      headers: headers.length > 0 ? headers.map((pair) => pair.map((part) => part.toString(encoding))) : undefined,
+      headers:
+        headers.length > 0 ? headers.map((pair) => pair.map((part) => part.toString(encoding))) : undefined,
       body: body.length > 0 ? body.toString(encoding) : undefined,
     })),
     tail,
@@ -98,7 +100,8 @@ function checkMarks(bytes: Buffer): void {
 }
 
 function fromText(text: string): Buffer {
-  if (!text.isWellFormed()) throw invalid('A record holds text that is not valid Unicode. Send it as base64.');
+  if (!text.isWellFormed())
+    throw invalid('A record holds text that is not valid Unicode. Send it as base64.');
   return Buffer.from(text);
 }
 

@@ -42,7 +42,8 @@ export function encodeBatch({ records, tail }: ReadBatch): Buffer {
   const out = new BinaryWriter();
   for (const record of records) {
     writePosition(open(out, 1), record);
-    for (const [name, value] of record.headers) writeBytes(writeBytes(open(out, 3), 1, name), 2, value).join();
+    for (const [name, value] of record.headers)
+      writeBytes(writeBytes(open(out, 3), 1, name), 2, value).join();
     writeBytes(out, 4, record.body).join();
   }
   if (tail) writePosition(open(out, 2), tail).join();

@@ -8,7 +8,10 @@ import { exactly } from '../http/schemas.ts';
 import { u64 } from './json.ts';
 
 export const reads = { access: 'reader' } as const;
-export const writes = { access: 'member', body: bytesBody('The JSON body', limits.jsonBodyBytesMax) } as const;
+export const writes = {
+  access: 'member',
+  body: bytesBody('The JSON body', limits.jsonBodyBytesMax),
+} as const;
 
 export const listQuery = exactly({
   prefix: Type.Optional(Type.String()),
@@ -17,7 +20,10 @@ export const listQuery = exactly({
 });
 
 /** @param within what the names start with in the catalog. */
-export const listQueryOf = ({ prefix = '', start_after = '', limit }: Static<typeof listQuery>, within = '') => ({
+export const listQueryOf = (
+  { prefix = '', start_after = '', limit }: Static<typeof listQuery>,
+  within = '',
+) => ({
   prefix: within + prefix,
   startAfter: within + start_after,
   limit: Math.min(limit || Infinity, limits.listItemsMax),

@@ -39,9 +39,16 @@ function rangeOf(query: Static<typeof querystring>, live: boolean): ReadRange {
     throw invalid('Give only one of seq_num, timestamp and tail_offset.');
   if (timestamp !== undefined && timestamp >= until) throw invalid('timestamp must be before until.');
   const start =
-    seqNum !== undefined ? { seqNum } : timestamp !== undefined ? { timestamp } : { tailOffset: tailOffset ?? 0 };
+    seqNum !== undefined
+      ? { seqNum }
+      : timestamp !== undefined
+        ? { timestamp }
+        : { tailOffset: tailOffset ?? 0 };
   const endless = live && Math.min(count, bytes, until) === Infinity;
-  const waitMs = Math.min((query.wait ?? (endless ? Infinity : 0)) * 1000, live ? Infinity : limits.queryWaitMsMax);
+  const waitMs = Math.min(
+    (query.wait ?? (endless ? Infinity : 0)) * 1000,
+    live ? Infinity : limits.queryWaitMsMax,
+  );
   return { start, clamp: query.clamp === 'true', count, bytes, until, waitMs };
 }
 

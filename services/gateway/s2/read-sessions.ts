@@ -42,7 +42,8 @@ export function asEvents(request: FastifyRequest, { count, bytes } = { count: 0,
     batch(batch) {
       const { records, tail } = batch;
       const last = records.at(-1);
-      if (!last) return Buffer.from(`event: ping\ndata: ${JSON.stringify({ timestamp: Date.now(), tail })}\n\n`);
+      if (!last)
+        return Buffer.from(`event: ping\ndata: ${JSON.stringify({ timestamp: Date.now(), tail })}\n\n`);
       count += records.length;
       for (const record of records) bytes += meteredBytes(record);
       const id = `${last.seq_num},${count},${bytes}`;

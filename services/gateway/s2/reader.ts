@@ -33,12 +33,15 @@ export async function provenTail({ logs }: Backend, log: Log): Promise<Position>
 /** The first sequence of a range, or undefined if there is nothing to read there. */
 async function startOf(backend: Backend, log: Log, tail: Position, { start, clamp, waitMs }: ReadRange) {
   const past =
-    'seqNum' in start ? start.seqNum > tail.seq_num : 'timestamp' in start && start.timestamp > tail.timestamp;
+    'seqNum' in start
+      ? start.seqNum > tail.seq_num
+      : 'timestamp' in start && start.timestamp > tail.timestamp;
   if (past && !clamp) return undefined;
   let from = tail.seq_num + 1;
   if ('tailOffset' in start) from = Math.max(1, from - start.tailOffset);
   else if (!past && 'seqNum' in start) from = start.seqNum + 1;
-  else if (!past && 'timestamp' in start) from = await backend.logs.firstSince(log, start.timestamp).catch(firstKept);
+  else if (!past && 'timestamp' in start)
+    from = await backend.logs.firstSince(log, start.timestamp).catch(firstKept);
   return from > tail.seq_num && waitMs === 0 ? undefined : { from, past };
 }
 

@@ -94,7 +94,7 @@ export function recordOf({ sequence, timestamp, type, headers = [], body }: Stor
 
 function controlOf({ headers, body }: AppendRecord): Control | undefined {
   if (headers.every(([name]) => name.length > 0)) return undefined;
-  if (headers.length > 1) throw invalid("Only the one header of a command record may have an empty name.");
+  if (headers.length > 1) throw invalid('Only the one header of a command record may have an empty name.');
   const command = headers[0]![1].toString();
   if (command === 'fence') return { kind: 'fence', token: checkToken(body) };
   if (command !== 'trim') throw invalid('A command record is either fence or trim.');

@@ -35,7 +35,8 @@ export function s2Routes(app: App, context: GatewayContext): void {
     // S2 has an OpenAPI document of its own.
     s2.addHook('onRoute', (route) => void (route.schema = { ...route.schema, hide: true }));
     takeBodies(s2, context);
-    for (const add of [basinRoutes, streamRoutes, appendRoutes, readRoutes]) add(s2.withTypeProvider(), context);
+    for (const add of [basinRoutes, streamRoutes, appendRoutes, readRoutes])
+      add(s2.withTypeProvider(), context);
     for (const [name, refusal] of Object.entries(missing)) {
       const config = { access: 'reader', body: bytesBody('The body', 0) } as const;
       const refuse = () => Promise.reject(refusal());

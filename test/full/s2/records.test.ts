@@ -48,15 +48,28 @@ test('any bytes come back in bodies and headers, in each format', async () => {
   const base64 = { body: 'AMj/', headers: pairs.map((pair) => pair.map((part) => part.toString('base64'))) };
 
   await stream.append(AppendInput.create([AppendRecord.bytes({ body, headers: pairs })]));
-  await ok(post(gzipSync(JSON.stringify({ records: [base64] })), { 's2-format': 'base64', 'content-encoding': 'gzip' }));
+  await ok(
+    post(gzipSync(JSON.stringify({ records: [base64] })), {
+      's2-format': 'base64',
+      'content-encoding': 'gzip',
+    }),
+  );
   await ok(log.append('x'.repeat(2_000), { 'event-type': 'native.event' }));
 
   const { records } = await stream.read(fromSeqNum(0), { as: 'bytes' });
   for (const record of records.slice(0, 2))
-    expect([record.body, ...record.headers.flat()].map((part) => Buffer.from(part))).toEqual([body, ...pairs.flat()]);
-  expect((await ok(get('?seq_num=0&count=2', { 's2-format': 'base64' }))).records).toMatchObject([base64, base64]);
+    expect([record.body, ...record.headers.flat()].map((part) => Buffer.from(part))).toEqual([
+      body,
+      ...pairs.flat(),
+    ]);
+  expect((await ok(get('?seq_num=0&count=2', { 's2-format': 'base64' }))).records).toMatchObject([
+    base64,
+    base64,
+  ]);
   const packed = await get('?seq_num=2', { 'accept-encoding': 'gzip' });
-  expect(JSON.parse(gunzipSync(packed.bytes).toString()).records[0].headers).toEqual([['event-type', 'native.event']]);
+  expect(JSON.parse(gunzipSync(packed.bytes).toString()).records[0].headers).toEqual([
+    ['event-type', 'native.event'],
+  ]);
 });
 
 test('conditions, fences, trims and timestamps hold at the gateway that forwards', async () => {
@@ -64,14 +77,18 @@ test('conditions, fences, trims and timestamps hold at the gateway that forwards
   const other = open(tenant.at(installation.gateways[1]));
   await stream.append(AppendInput.create([AppendRecord.string({ body: 'a', timestamp: 5 })]));
 
-  const fence = await other.append(AppendInput.create([AppendRecord.fence('new', 6), AppendRecord.trim(1, 7)]));
+  const fence = await other.append(
+    AppendInput.create([AppendRecord.fence('new', 6), AppendRecord.trim(1, 7)]),
+  );
 
   expect([+fence.start.timestamp, +fence.end.timestamp]).toEqual([6, 7]);
   for (const client of [stream, other]) {
     await expect(client.append(inputOf(['x'], { fencingToken: 'old' }))).rejects.toMatchObject({
       expectedFencingToken: 'new',
     });
-    await expect(client.append(inputOf(['x'], { matchSeqNum: 2 }))).rejects.toMatchObject({ expectedSeqNum: 3 });
+    await expect(client.append(inputOf(['x'], { matchSeqNum: 2 }))).rejects.toMatchObject({
+      expectedSeqNum: 3,
+    });
   }
   await other.append(inputOf(['without a token']));
   expect((await stream.read(fromSeqNum(0))).records.map(({ seqNum }) => seqNum)).toEqual([1, 2, 3]);
@@ -112,7 +129,10 @@ test('each timestamping mode has its way', async () => {
 
 test('retention by age goes by arrival, not by the timestamps that a client gives', async () => {
   const kept = await newStream(tenant, { retentionPolicy: { ageSecs: 3_600 } });
-  const brief = await newStream(tenant, { retentionPolicy: { ageSecs: 3 }, timestamping: { uncapped: true } });
+  const brief = await newStream(tenant, {
+    retentionPolicy: { ageSecs: 3 },
+    timestamping: { uncapped: true },
+  });
   await ok(kept.post(stampedAt(1)));
   await ok(brief.post(stampedAt(Date.now() + 1e9)));
 
@@ -173,7 +193,10 @@ test('a batch is taken at each limit, and refused one past it', async () => {
     (more: number) => ({ records: [{ body: '\0'.repeat(MiB - 8 + more) }] }),
     (more: number) => ({ records: [{ headers: [['k', 'v'.repeat(16_383 + more)]] }] }),
     (more: number) => ({
- records: range(100).map((index) => ({ headers: Array(index === 1 ? 500 + more : 500).fill(['k', '']) })) }),
+      records: range(100).map((index) => ({
+        headers: Array(index === 1 ? 500 + more : 500).fill(['k', '']),
+      })),
+    }),
     (more: number) => command('fence', 't'.repeat(36 + more)),
     (more: number) => command('trim', '\0'.repeat(8 + more)),
   ];
@@ -196,11 +219,15 @@ test('a batch is taken at each limit, and refused one past it', async () => {
 });
 
 test("the tenant's quotas hold", async () => {
-  const { s2, basin, post } = await newStream(await installation.newTenant({ max_logs: 1, max_storage_bytes: 1 }));
+  const { s2, basin, post } = await newStream(
+    await installation.newTenant({ max_logs: 1, max_storage_bytes: 1 }),
+  );
   await ok(post(stampedAt(1)));
 
   expect(await outcome(post(stampedAt(2)))).toMatchObject({ status: 403, code: 'quota_exhausted' });
-  await expect(s2.basin(basin).streams.create({ stream: 'more' })).rejects.toMatchObject({ code: 'quota_exhausted' });
+  await expect(s2.basin(basin).streams.create({ stream: 'more' })).rejects.toMatchObject({
+    code: 'quota_exhausted',
+  });
 });
 
 test("the log's schemas hold for records that name a type, in single calls and in sessions", async () => {

@@ -19,26 +19,33 @@ const socketTo = ({ url }: { url: string }) => connect(+new URL(url).port, '127.
 
 const hasZstd = 'zstdCompress' in zlib;
 
-test.each(hasZstd ? ['none', 'gzip', 'zstd'] : ['none', 'gzip'])('batches that are sent ahead keep their order (%s)', async (compression) => {
-  const { stream } = await newStream(tenant, undefined, { ...noRetries, compression });
-  const following = gather(await stream.readSession(fromSeqNum(0)));
-  // The SDK itself lets a batch that is too small to compress overtake one that it compresses.
-  const least = compression === 'none' ? 0 : 1_024;
-  const bodies = range(600).map((index) => `${index}`.padEnd(index % 100 === 0 ? 900_000 : least + index, '.'));
-  const session = await stream.appendSession();
+test.each(hasZstd ? ['none', 'gzip', 'zstd'] : ['none', 'gzip'])(
+  'batches that are sent ahead keep their order (%s)',
+  async (compression) => {
+    const { stream } = await newStream(tenant, undefined, { ...noRetries, compression });
+    const following = gather(await stream.readSession(fromSeqNum(0)));
+    // The SDK itself lets a batch that is too small to compress overtake one that it compresses.
+    const least = compression === 'none' ? 0 : 1_024;
+    const bodies = range(600).map((index) =>
+      `${index}`.padEnd(index % 100 === 0 ? 900_000 : least + index, '.'),
+    );
+    const session = await stream.appendSession();
 
-  const tickets = [];
-  for (const [index, body] of bodies.entries())
-    tickets.push(await session.submit(inputOf([body], index % 7 === 0 ? { matchSeqNum: index } : {})));
-  const acks = await Promise.all(tickets.map((ticket) => ticket.ack()));
-  await session.close();
+    const tickets = [];
+    for (const [index, body] of bodies.entries())
+      tickets.push(await session.submit(inputOf([body], index % 7 === 0 ? { matchSeqNum: index } : {})));
+    const acks = await Promise.all(tickets.map((ticket) => ticket.ack()));
+    await session.close();
 
-  expect(acks.map(({ start, end }) => [start.seqNum, end.seqNum])).toEqual(range(600).map((n) => [n - 1, n]));
-  const again = gather(await stream.readSession({ ...fromSeqNum(0), stop: { waitSecs: 0 } }));
-  await expect.poll(() => [following.records.length, again.ended]).toEqual([600, true]);
-  for (const { records } of [following, again])
-    expect(records.map(({ body }) => body).join() === bodies.join()).toBe(true);
-});
+    expect(acks.map(({ start, end }) => [start.seqNum, end.seqNum])).toEqual(
+      range(600).map((n) => [n - 1, n]),
+    );
+    const again = gather(await stream.readSession({ ...fromSeqNum(0), stop: { waitSecs: 0 } }));
+    await expect.poll(() => [following.records.length, again.ended]).toEqual([600, true]);
+    for (const { records } of [following, again])
+      expect(records.map(({ body }) => body).join() === bodies.join()).toBe(true);
+  },
+);
 
 test.each([
   ['a failed condition', message(inputBytes('x', 9)), { status: 412, seq_num_mismatch: 2 }],
@@ -46,7 +53,12 @@ test.each([
   ['a length over the limit', Buffer.of(0x20, 0, 1, 0), { status: 400, code: 'bad_frame' }],
   ['a message that unpacks too far', message(gzipSync(Buffer.alloc(2 * MiB + 1)), 0x40), { status: 422 }],
 ])('%s ends a session: the batches before it are stored, and none after', async (_name, bad, terminal) => {
-  const bytes = Buffer.concat([message(inputBytes('a')), message(inputBytes('b')), bad, message(inputBytes('c'))]);
+  const bytes = Buffer.concat([
+    message(inputBytes('a')),
+    message(inputBytes('b')),
+    bad,
+    message(inputBytes('c')),
+  ]);
   const [first, second] = [await newStream(tenant), await newStream(tenant)];
   const overHttp2 = http2To(tenant).ask('POST', first.path, sessionHeaders(first.basin));
   overHttp2.stream.write(bytes);
@@ -74,7 +86,10 @@ test('each batch of a session counts as a request', async () => {
   const { post, basin } = await newStream(limited);
   await ok(installation.admin.patch(`/admin/tenants/${limited.id}`, { quotas: { requests_per_sec: 5 } }));
 
-  const answer = await post(Buffer.concat(range(500).map(() => message(inputBytes('x')))), sessionHeaders(basin));
+  const answer = await post(
+    Buffer.concat(range(500).map(() => message(inputBytes('x')))),
+    sessionHeaders(basin),
+  );
 
   expect(summaryOf(answer.bytes)).toMatchObject({ status: 429, code: 'rate_limited' });
 });
@@ -99,7 +114,7 @@ test('sessions end when their key is revoked, and when their stream is deleted',
   expect(summaryOf(await outliving.body())).toMatchObject({ messages: 0, code: 'stream_not_found' });
 });
 
-test("single calls work over HTTP/2, a body that is broken off stores nothing, and other routes are not served", async () => {
+test('single calls work over HTTP/2, a body that is broken off stores nothing, and other routes are not served', async () => {
   const { path, basin, log } = await newStream(tenant);
   const { ask } = http2To(tenant);
   const headers = { 's2-basin': basin, 'content-type': 'application/protobuf' };
@@ -132,7 +147,10 @@ test('clients that stall are dropped, and sessions that only wait are not', asyn
   const idle = ask('POST', path, sessionHeaders(basin));
   const following = ask('GET', `${path}?seq_num=3&count=1&wait=600`, sessionHeaders(basin));
   const followed = following.body();
-  const [inMessage, inBody] = [ask('POST', path, sessionHeaders(basin)), ask('POST', path, { 's2-basin': basin })];
+  const [inMessage, inBody] = [
+    ask('POST', path, sessionHeaders(basin)),
+    ask('POST', path, { 's2-basin': basin }),
+  ];
   for (const { stream } of [inMessage, inBody]) stream.write(Buffer.of(0, 0, 9, 0));
   const deaf = ask('GET', `${path}?seq_num=0`, sessionHeaders(basin));
   const undecided = socketTo(client);
@@ -174,7 +192,9 @@ test('a gateway that stops has acknowledged exactly what it stored, and waits fo
   const [appending, reading] = ['POST', 'GET'].map((method) => ask(method, path, sessionHeaders(basin)));
   const answers = [appending.body(), reading.body()];
   await Promise.all([appending.status, reading.status, once(socketTo(gateway), 'connect')]);
-  const sending = setInterval(() => appending.stream.writable && appending.stream.write(message(inputBytes('x'))));
+  const sending = setInterval(
+    () => appending.stream.writable && appending.stream.write(message(inputBytes('x'))),
+  );
   await expect.poll(() => log.lastSequence()).toBeGreaterThan(20);
 
   const { code } = await gateway.stop().finally(() => clearInterval(sending));

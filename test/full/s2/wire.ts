@@ -4,11 +4,15 @@ import { connect, type OutgoingHttpHeaders } from 'node:http2';
 import { onTestFinished } from 'vitest';
 import type { Client } from '../../support/http.ts';
 
-const field = (number: number, bytes: Buffer) => Buffer.concat([Buffer.of(8 * number + 2, bytes.length), bytes]);
+const field = (number: number, bytes: Buffer) =>
+  Buffer.concat([Buffer.of(8 * number + 2, bytes.length), bytes]);
 
 /** An AppendInput with one short record. */
 export const inputBytes = (body: string, matchSeqNum?: number) =>
-  Buffer.concat([field(1, field(3, Buffer.from(body))), Buffer.from(matchSeqNum === undefined ? [] : [16, matchSeqNum])]);
+  Buffer.concat([
+    field(1, field(3, Buffer.from(body))),
+    Buffer.from(matchSeqNum === undefined ? [] : [16, matchSeqNum]),
+  ]);
 
 export const message = (body: Buffer, flags = 0) =>
   Buffer.concat([Buffer.of((body.length + 1) >> 16, (body.length + 1) >> 8, body.length + 1, flags), body]);

@@ -3,14 +3,19 @@
 from ._admin import Tenants, ViewfoldAdmin
 from ._appending import NewEvent
 from ._client import Keys, Viewfold
+from ._consumer import Consumer
 from ._errors import (
     AccessError,
     AlreadyExistsError,
+    FencedError,
     HistoryTrimmedError,
     InvalidRequestError,
     LimitError,
+    LogClosedError,
     NotFoundError,
     QueryFailedError,
+    SchemaIncompatibleError,
+    SchemaViolationError,
     SequenceMismatchError,
     UnavailableError,
     ViewBehindError,
@@ -18,13 +23,16 @@ from ._errors import (
     ViewfoldError,
     ViewPausedError,
 )
-from ._log import Log, Page
+from ._log import Log
 from ._payload import Answer, Body, LogEvent
+from ._reading import Page
 from ._records import (
     Appended,
     Audit,
     AuditCheck,
     BatchAppended,
+    Compatibility,
+    ConsumerInfo,
     Deployed,
     Key,
     LogInfo,
@@ -33,6 +41,10 @@ from ._records import (
     OutputLine,
     Progress,
     Quotas,
+    Retention,
+    RetentionHolder,
+    SchemaAdded,
+    SchemaVersion,
     Tenant,
     TenantUsage,
     Token,
@@ -40,6 +52,7 @@ from ._records import (
     VersionStats,
     ViewStats,
 )
+from ._schemas import Schemas
 from ._view import View
 
 __all__ = [
@@ -51,13 +64,18 @@ __all__ = [
     "AuditCheck",
     "BatchAppended",
     "Body",
+    "Compatibility",
+    "Consumer",
+    "ConsumerInfo",
     "Deployed",
+    "FencedError",
     "HistoryTrimmedError",
     "InvalidRequestError",
     "Key",
     "Keys",
     "LimitError",
     "Log",
+    "LogClosedError",
     "LogEvent",
     "LogInfo",
     "NewEvent",
@@ -69,6 +87,13 @@ __all__ = [
     "Progress",
     "QueryFailedError",
     "Quotas",
+    "Retention",
+    "RetentionHolder",
+    "SchemaAdded",
+    "SchemaIncompatibleError",
+    "SchemaVersion",
+    "SchemaViolationError",
+    "Schemas",
     "SequenceMismatchError",
     "Tenant",
     "TenantUsage",
