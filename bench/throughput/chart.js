@@ -10,7 +10,7 @@ export function chartOf(panels, format) {
     const most = Math.max(...bars.map(([, value]) => value));
     for (const [name, value] of bars.toSorted((a, b) => b[1] - a[1])) {
       const length = Math.max(1, Math.round((barsWidth * value) / most));
-      const fill = name === 'Viewfold' ? '#2563eb' : name === 'Empty handler' ? '#e2e8f0' : '#94a3b8';
+      const fill = name.startsWith('Viewfold') ? '#2563eb' : name === 'Empty handler' ? '#e2e8f0' : '#94a3b8';
       parts.push(
         `<text x="${labelWidth - 8}" y="${y + 14}" text-anchor="end">${name}</text>`,
         `<rect x="${labelWidth}" y="${y}" width="${length}" height="18" rx="2" fill="${fill}"/>`,

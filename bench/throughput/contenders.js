@@ -49,6 +49,21 @@ async function viewfold() {
   };
 }
 
+/** The requests that the Durable Streams server gets, and a token. */
+async function viewfoldStreams() {
+  const installation = await startViewfold();
+  const tenant = await installation.newTenant();
+  const send = (connection, method, log, body) =>
+    connection.send(method, `/v1/stream/${log}`, tenant.authorization + bytes, body);
+  return {
+    urls: [installation.gateway.url],
+    create: (connection, log) => send(connection, 'PUT', log),
+    append: async (connection, log, body) =>
+      Number(/stream-next-offset: (\d+)/.exec((await send(connection, 'POST', log, body)).head)[1]),
+    count: async (_connection, log) => (await tenant.json('GET', `/logs/${log}`)).last_sequence,
+  };
+}
+
 /** No HTTP, and no work for each event: one frame is published again and again. */
 async function rawFrames() {
   const { jetStream } = await connectTo((await ownNats()).url);
@@ -87,6 +102,7 @@ export const contenders = {
     start: async () => server('plain', (await ownNats()).url),
     only: ['appends', 'manyLogs', 'lone'],
   },
+  'Viewfold /v1/stream': { start: viewfoldStreams, only: ['appends', 'manyLogs', 'lone'] },
   'Durable Streams': { start: peer('durable-streams'), only: ['appends', 'manyLogs', 'lone'], peer: true },
   Postgres: {
     start: postgres,

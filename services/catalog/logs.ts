@@ -7,6 +7,7 @@ import type { Database } from './database.ts';
 import { Lifecycle, type State } from './lifecycle.ts';
 import { listByName, type ListQuery } from './listing.ts';
 import { isLogName, isUuid } from './names.ts';
+import { originColumns, recordOrigin, type NewOrigin, type Origin } from './origins.ts';
 import type { SchemasInForce } from './schemas.ts';
 import type { Tenants } from './tenants.ts';
 
@@ -27,7 +28,7 @@ export interface Holder {
   reason: string;
 }
 
-export interface Log extends LogAddress {
+export interface Log extends LogAddress, Origin {
   name: string;
   state: State;
   duplicateWindowSecs: number;
@@ -53,12 +54,12 @@ export class LogRows extends Lifecycle {
     super(database, 'log');
     this.columns = `id, tenant_id as "tenantId", name, state, stream, subject, created_at as "createdAt", s2,
       coalesce(duplicate_window_secs, ${settings['nats.duplicate_window_secs']}) as "duplicateWindowSecs",
-      retention, held_by as "heldBy", schema_turn as "schemaTurn"`;
+      retention, held_by as "heldBy", schema_turn as "schemaTurn", ${originColumns}`;
     this.select = `select ${this.columns} from logs`;
   }
 
   /** Records the intent to create a log, and counts it against the quota. */
-  reserve(tenantId: string, name: string, settings: LogSettings): Promise<Log> {
+  reserve(tenantId: string, name: string, settings: LogSettings, origin?: NewOrigin): Promise<Log> {
     checkRetention(settings.retention ?? {}, this.settings);
     const { id, stream, subject } = newLogAddress(tenantId, randomUUID());
     return this.database.transaction(async (transaction) => {
@@ -69,7 +70,7 @@ export class LogRows extends Lifecycle {
         ...[id, tenantId, name, stream, subject, settings.duplicateWindowSecs, settings.retention ?? {}],
         settings.s2 ?? {},
       );
-      return this.withDefaults(log!);
+      return this.withDefaults({ ...log!, ...(origin && (await recordOrigin(transaction, id, origin))) });
     });
   }
 
@@ -79,6 +80,12 @@ export class LogRows extends Lifecycle {
     if (!column) return undefined;
     const sql = `${this.select} where tenant_id = $1 and ${column} = $2 and state in ('active', 'closing')`;
     return (await this.logs(sql, tenantId, nameOrId))[0];
+  }
+
+  /** Only what differs from the installation's settings. */
+  async ownSettings(id: string): Promise<LogSettings> {
+    const sql = 'select duplicate_window_secs as "duplicateWindowSecs", retention from logs where id = $1';
+    return (await this.database.rows<LogSettings>(sql, id))[0] ?? {};
   }
 
   async list(tenantId: string, logPrefix: string, query: ListQuery) {

@@ -38,6 +38,7 @@ const definitions = {
     'addresses or CIDR ranges, with commas',
   ),
   token_ttl_secs: integer(3600, 1, 86_400),
+  long_poll_ms: integer(20_000, 1, 600_000),
   log_level: oneOf(undefined, ['debug', 'info', 'warn', 'error', 'silent']),
   data_dir: text('.viewfold'),
 

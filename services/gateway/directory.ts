@@ -4,6 +4,7 @@ import type { Catalog } from '../catalog/catalog.ts';
 import type { Key } from '../catalog/keys.ts';
 import type { Log } from '../catalog/logs.ts';
 import { isUuid } from '../catalog/names.ts';
+import { expires } from '../catalog/origins.ts';
 import type { Tenant } from '../catalog/tenants.ts';
 import type { View } from '../catalog/views.ts';
 import { hasCode, unavailable, ViewfoldError } from '../common/errors.ts';
@@ -73,7 +74,9 @@ export class Directory {
       if (!hasCode(error, 'log_not_found')) throw error;
       this.logs.forget(logKey(caller, nameOrId));
       const current = await this.currentLog(caller, nameOrId);
-      if (current.id === log.id) throw missingFromStorage('log', error);
+      // A log that has expired stays in the catalog until the janitor comes.
+      if (current.id === log.id)
+        throw expires(log) ? logNotFound(nameOrId) : missingFromStorage('log', error);
       return work(current);
     }
   }

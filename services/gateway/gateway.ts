@@ -16,6 +16,7 @@ import { Revocations } from './auth/revocations.ts';
 import { Tokens } from './auth/tokens.ts';
 import type { Backend, GatewayContext } from './context.ts';
 import { Directory } from './directory.ts';
+import { durableStreamRoutes } from './durable-streams/routes.ts';
 import { guardRoutes } from './http/access.ts';
 import { Http2 } from './http/http2.ts';
 import { describeRoutes } from './http/openapi.ts';
@@ -30,6 +31,7 @@ import { appendRoutes } from './routes/appends.ts';
 import { auditRoutes } from './routes/audits.ts';
 import { consumerRoutes } from './routes/consumers.ts';
 import { eventRoutes } from './routes/events.ts';
+import { forkRoutes } from './routes/forks.ts';
 import { healthRoutes } from './routes/health.ts';
 import { keyRoutes } from './routes/keys.ts';
 import { logControlRoutes } from './routes/log-controls.ts';
@@ -48,6 +50,7 @@ import { Usage } from './usage.ts';
 const routes = [
   logRoutes,
   logControlRoutes,
+  forkRoutes,
   appendRoutes,
   eventRoutes,
   consumerRoutes,
@@ -57,6 +60,7 @@ const routes = [
   viewControlRoutes,
   auditRoutes,
   s2Routes,
+  durableStreamRoutes,
   tokenRoutes,
   keyRoutes,
   tenantRoutes,

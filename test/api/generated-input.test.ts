@@ -5,7 +5,7 @@ import { ok } from '../support/http.ts';
 import { sharedInstallation } from '../support/installation.ts';
 import { fc } from '../support/properties.ts';
 
-const installation = sharedInstallation();
+const installation = sharedInstallation({ env: { VIEWFOLD_LONG_POLL_MS: 1 } });
 
 const awkward = [
   '',
@@ -119,8 +119,8 @@ test('no generated request gets a 5xx or an error in another form', async () => 
       const property = fc.asyncProperty(requests, async ({ url, headers, body }) => {
         const { status, json, text } = await client.send(method.toUpperCase(), url, body, headers);
         statuses.add(status);
-        if (status === 200) return;
-        expect(status < 500 || json.code === 'view_behind', text).toBe(true);
+        expect(status < 500 || json?.code === 'view_behind', text).toBe(true);
+        if (status < 300 || method === 'head') return;
         expect(json).toMatchObject({ error: expect.any(String), code: expect.any(String) });
       });
       await fc.assert(property, { numRuns: 60 });

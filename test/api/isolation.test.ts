@@ -39,6 +39,8 @@ beforeAll(async () => {
     'POST /keys': { name: 'own' },
     'PATCH /logs/{log}': { duplicate_window_secs: 1 },
     'POST /logs/{log}/trim': { before: 2 },
+    'POST /logs/{log}/fork': { name: 'own' },
+    'POST /v1/stream/{log}': 'a',
     'POST /logs/{log}/fence': { token: 'mine' },
     'POST /logs/{log}/consumers/{name}/confirm': { sequence: 1 },
     'POST /logs/{log}/schemas/{type}': {},
@@ -91,14 +93,12 @@ async function victimsWorld() {
 test('every route but the four open ones needs a token', async () => {
   const before = await victimsWorld();
   expect(routes.length).toBeGreaterThan(25);
+  expect(routes.filter(({ path }) => path === '/v1/stream/{log}')).toHaveLength(5);
   for (const route of routes) {
     for (const key of [undefined, 'vf_wrong']) {
       const { status, json, headers } = await call(victim.as(key), route);
-      expect([status, json.code, headers['www-authenticate']], route.name).toEqual([
-        401,
-        'unauthorized',
-        'Bearer',
-      ]);
+      expect([status, headers['www-authenticate']], route.name).toEqual([401, 'Bearer']);
+      if (route.method !== 'HEAD') expect(json.code, route.name).toBe('unauthorized');
     }
   }
   expect(await victimsWorld()).toEqual(before);
@@ -126,7 +126,8 @@ test("another tenant's token learns and changes nothing, on any route", async ()
       }
       if (route.path.startsWith('/admin')) expect(real.status, route.name).toBe(403);
       // A name is the tenant's own, so this creates the stranger's log.
-      else if (route.name === 'POST /logs/{log}') expect(real.status).toBe(unreal.status);
+      else if (['POST /logs/{log}', 'PUT /v1/stream/{log}'].includes(route.name))
+        expect(real.status).toBe(unreal.status);
       else if (route.path.includes('{')) {
         expect(real.status, route.name).toBe(404);
         expect(real.text.replace(theirs, absent), route.name).toBe(unreal.text);
@@ -153,7 +154,7 @@ test("a reader's key changes nothing, on any route", async () => {
   const before = await victimsWorld();
   for (const route of routes) {
     const reads =
-      route.method === 'GET'
+      route.method === 'GET' || route.method === 'HEAD'
         ? !/^\/(admin|keys)/.test(route.path)
         : /\/(query|watch|fetch)$/.test(route.path);
     expect((await call(reader, route)).status, route.name).toBe(reads ? 200 : 403);

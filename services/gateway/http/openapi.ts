@@ -43,7 +43,11 @@ export async function describeRoutes(app: FastifyInstance): Promise<void> {
         },
       },
     },
-    transform: ({ schema, url, route }) => ({ url, schema: withRouteRules(schema, route) }),
+    // The rest of a path is always a log's name.
+    transform: ({ schema, url, route }) => ({
+      url: url.replace(/\*$/, ':log'),
+      schema: withRouteRules(schema, route),
+    }),
   });
   await app.register(swaggerUi, { routePrefix: '/docs', theme: { title: 'Viewfold API' } });
   app.get('/openapi.json', { schema: { hide: true } }, () => app.swagger());

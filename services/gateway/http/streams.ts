@@ -23,6 +23,7 @@ export class Stream {
   readonly ending = new AbortController();
   readonly signal = this.ending.signal;
   started = false;
+  cacheControl = 'no-store';
   /** For a protocol that has its own way to end with an error. */
   lastWords?: (error: ViewfoldError) => Buffer | string;
   private wroteAtMs = Infinity;
@@ -90,7 +91,11 @@ export class Stream {
   private start(): void {
     if (this.started) return;
     this.started = true;
-    this.reply.headers({ 'content-type': this.type, 'cache-control': 'no-store', 'x-accel-buffering': 'no' });
+    this.reply.headers({
+      'content-type': this.type,
+      'cache-control': this.cacheControl,
+      'x-accel-buffering': 'no',
+    });
     this.reply.hijack().raw.writeHead(200, this.reply.getHeaders() as Record<string, string>);
   }
 }

@@ -3,6 +3,7 @@ import type { Basin } from '../../catalog/basins.ts';
 import { repeat, type Loop, type Service } from '../../common/service.ts';
 import type { Caller } from '../auth/caller.ts';
 import type { Backend } from '../context.ts';
+import { Forks } from './forks.ts';
 import { LogLifecycle } from './logs.ts';
 import { Retaining } from './retention.ts';
 import { Succession } from './succession.ts';
@@ -10,6 +11,7 @@ import { VersionStorage } from './versions.ts';
 import { ViewLifecycle } from './views.ts';
 
 const sweepMs = 5_000;
+const expiriesPerSweep = 200;
 /** A creation that is older is taken to have died with its gateway. If it has not, it fails cleanly. */
 const abandonAfterSecs = { logs: 60, views: 600 };
 
@@ -17,6 +19,7 @@ const abandonAfterSecs = { logs: 60, views: 600 };
 export class Lifecycles implements Service {
   readonly views: ViewLifecycle;
   readonly logs: LogLifecycle;
+  readonly forks: Forks;
   readonly succession: Succession;
   readonly retaining: Retaining;
   private readonly versions: VersionStorage;
@@ -27,6 +30,7 @@ export class Lifecycles implements Service {
     this.succession = new Succession(backend, this.versions);
     this.views = new ViewLifecycle(backend, this.versions, this.succession);
     this.logs = new LogLifecycle(backend, this.views);
+    this.forks = new Forks(backend, this.logs);
     this.retaining = new Retaining(backend);
     this.janitor = repeat('finishing deletions', sweepMs, backend.logger, (signal) => this.sweep(signal));
   }
@@ -73,6 +77,12 @@ export class Lifecycles implements Service {
       pLimit(2).map(rows, async (row) => {
         if (!signal.aborted) await finish(row).catch((error: unknown) => failures.push(error));
       });
+    const due = await catalog.origins.claimExpiries(expiriesPerSweep);
+    await finishAll(due, async ({ tenantId, id }) => {
+      const log = await catalog.logs.find(tenantId, id);
+      if (log) await this.logs.deleteIfExpired(log);
+    });
+    if (due.length === expiriesPerSweep) this.janitor.hurry();
     await finishAll(await catalog.versions.deleting(), (version) => this.versions.remove(version));
     await finishAll(await catalog.views.deleting(), (view) => this.views.finishDeleting(view));
     await finishAll(await catalog.logs.deleting(), (log) => this.logs.finishDeleting(log));

@@ -1,9 +1,16 @@
 import type { Log, LogSettings } from '../../catalog/logs.ts';
 import { checkLogName } from '../../catalog/names.ts';
+import { expires, type NewOrigin } from '../../catalog/origins.ts';
 import { makingRoom } from '../../common/nats.ts';
 import { assertReaches, type Caller } from '../auth/caller.ts';
 import type { Backend } from '../context.ts';
 import type { ViewLifecycle } from './views.ts';
+
+export interface Contents {
+  origin: NewOrigin;
+  /** Runs before the log has its name, so that nobody sees it half made. */
+  fill: (log: Log) => Promise<void>;
+}
 
 /** Creates and deletes logs, in steps that can be repeated and that anyone can finish. */
 export class LogLifecycle {
@@ -12,27 +19,39 @@ export class LogLifecycle {
     private readonly views: ViewLifecycle,
   ) {}
 
-  create(caller: Caller, name: string, settings: LogSettings): Promise<Log> {
+  create(caller: Caller, name: string, settings: LogSettings, contents?: Contents): Promise<Log> {
+    return this.backend.directory.inTurn(caller, () => this.build(caller, name, settings, contents));
+  }
+
+  /** `create`, for a caller that bounds its own use of the catalog. */
+  async build(caller: Caller, name: string, settings: LogSettings, contents?: Contents): Promise<Log> {
     const { catalog, directory, logs } = this.backend;
     checkLogName(name);
     assertReaches(caller, name);
-    return directory.inTurn(caller, async () => {
-      const holder = await catalog.logs.find(caller.tenant.id, name);
-      if (holder?.state === 'active') throw catalog.logs.nameTaken(name);
-      if (holder) await this.finishDeleting(holder);
+    const holder = await catalog.logs.find(caller.tenant.id, name);
+    if (holder?.state === 'closing') await this.finishDeleting(holder);
+    else if (holder && !(await this.deleteIfExpired(holder))) throw catalog.logs.nameTaken(name);
 
-      const log = await catalog.logs.reserve(caller.tenant.id, name, settings);
-      try {
-        await logs.create(log);
-        await catalog.logs.activate(log);
-      } catch (error) {
-        // What fails here is left to the janitor.
-        if (await catalog.logs.giveUp(log.id).catch(() => false)) await this.free(log).catch(() => {});
-        throw error;
-      }
-      await directory.learn(log);
-      return log;
-    });
+    const log = await catalog.logs.reserve(caller.tenant.id, name, settings, contents?.origin);
+    try {
+      await logs.create(log);
+      await contents?.fill(log);
+      await catalog.logs.activate(log);
+    } catch (error) {
+      // What fails here is left to the janitor.
+      if (await catalog.logs.giveUp(log.id).catch(() => false)) await this.free(log).catch(() => {});
+      throw error;
+    }
+    await directory.learn(log);
+    return log;
+  }
+
+  /** The log's head decides, since an append may renew it at any moment. The catalog only says when to ask. */
+  async deleteIfExpired(log: Log): Promise<boolean> {
+    if (!expires(log) || log.state !== 'active') return false;
+    const atMs = await this.backend.logs.expiresAtMs(log);
+    await (atMs === 'ended' ? this.delete(log) : this.backend.catalog.origins.checkExpiryAt(log.id, atMs));
+    return atMs === 'ended';
   }
 
   async delete(log: Log): Promise<void> {

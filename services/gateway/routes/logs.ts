@@ -13,7 +13,7 @@ const tags = ['Logs'];
 const reader = { access: 'reader' } as const;
 const member = { access: 'member' } as const;
 
-const settings = exactly({
+export const settings = exactly({
   duplicate_window_secs: Type.Optional(
     Type.Union([windowSecs, Type.Null({ description: "The installation's default." })]),
   ),
@@ -118,7 +118,7 @@ export async function describeAll<Item, Described>(
   return described.filter((item) => item !== undefined);
 }
 
-const settingsOf = (body: Static<typeof settings>): LogSettings => ({
+export const settingsOf = (body: Static<typeof settings>): LogSettings => ({
   duplicateWindowSecs: body.duplicate_window_secs,
   retention: body.retention === null ? {} : body.retention,
 });

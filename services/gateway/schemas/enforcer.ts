@@ -20,7 +20,7 @@ export class Enforcer {
   async append(log: Log, append: Append): Promise<Receipt> {
     let violation = await this.firstViolation(log, append, 0);
     if (!violation) return this.logs.append(log, append);
-    if (append.key === undefined) throw violation;
+    if (append.key === undefined && !append.ordering?.producer) throw violation;
 
     // The event may have been stored before its schema came, and only the writer knows.
     const asked = await this.appendFrom(log, append, countEvents(append));

@@ -1,0 +1,71 @@
+/** What a log is given at its creation and keeps: a content type, a lifetime, and where it was forked. */
+import { limits } from '../common/limits.ts';
+import type { Database, Queries } from './database.ts';
+
+export interface ForkPoint {
+  /** The source's name. */
+  source: string;
+  sequence: number;
+  /** How many further messages or bytes were taken. */
+  beyond: number;
+}
+
+export interface Origin {
+  contentType: string | null;
+  ttlSecs: number | null;
+  expiresAt: Date | null;
+  forkPoint: ForkPoint | null;
+}
+
+export interface NewOrigin extends Partial<Origin> {
+  /** The id of the log whose name, and whose ancestors' names, the new one holds. */
+  heirOf?: string;
+}
+
+export const originColumns = `content_type as "contentType", ttl_secs as "ttlSecs", expires_at as "expiresAt",
+  fork_point as "forkPoint"`;
+
+export const expires = ({ ttlSecs, expiresAt }: Origin) => ttlSecs !== null || expiresAt !== null;
+
+/** Part of the transaction that reserves the log. */
+export async function recordOrigin(transaction: Queries, id: string, origin: NewOrigin): Promise<Origin> {
+  const [stored] = await transaction.rows<Origin>(
+    `update logs set content_type = $2, ttl_secs = $3, expires_at = $4, fork_point = $5,
+       expiry_check_at = coalesce($4, now() + make_interval(secs => $3::integer)),
+       ancestors = (select (array[name::text] || ancestors)[:${limits.forkAncestorsMax}] from logs where id = $6)
+     where id = $1 returning ${originColumns}`,
+    ...[id, origin.contentType, origin.ttlSecs, origin.expiresAt, origin.forkPoint, origin.heirOf],
+  );
+  return stored!;
+}
+
+export class OriginRows {
+  constructor(private readonly database: Database) {}
+
+  /** Whether a fork descends from a stream of this name. */
+  async isHeld(tenantId: string, name: string): Promise<boolean> {
+    const sql = `select from logs where ancestors is not null and ancestors @> array[$2::text]
+                   and tenant_id = $1 and state = 'active' limit 1`;
+    return (await this.database.rows(sql, tenantId, name)).length > 0;
+  }
+
+  /** Keeps the janitor from a log that is still being filled. False if it has come already. */
+  async stillCreating(id: string): Promise<boolean> {
+    const sql = `update logs set created_at = now() where id = $1 and state = 'creating' returning id`;
+    return (await this.database.rows(sql, id)).length > 0;
+  }
+
+  /** Some logs that may have expired. Other gateways leave them alone for a minute. */
+  claimExpiries(count: number): Promise<{ id: string; tenantId: string }[]> {
+    const sql = `update logs set expiry_check_at = now() + interval '1 minute' where id in (
+                   select id from logs where state = 'active' and expiry_check_at <= now()
+                   order by expiry_check_at limit $1 for no key update skip locked)
+                 returning id, tenant_id as "tenantId"`;
+    return this.database.rows(sql, count);
+  }
+
+  async checkExpiryAt(id: string, atMs: number): Promise<void> {
+    const at = Number.isFinite(atMs) ? new Date(atMs) : null;
+    await this.database.rows('update logs set expiry_check_at = $2 where id = $1', id, at);
+  }
+}

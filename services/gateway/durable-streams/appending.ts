@@ -1,0 +1,105 @@
+import { setImmediate } from 'node:timers/promises';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { Log } from '../../catalog/logs.ts';
+import { hasCode, invalid, ViewfoldError } from '../../common/errors.ts';
+import { KiB, limits } from '../../common/limits.ts';
+import { Turns } from '../../common/turns.ts';
+import type { Append, Ordering } from '../../log/commands.ts';
+import { conditionsOf, metadataOf } from '../appending/headers.ts';
+import { storeAppend } from '../appending/store.ts';
+import type { GatewayContext } from '../context.ts';
+import { bytesOf } from '../http/bodies.ts';
+import { nameOf, tellEnd } from './finding.ts';
+import { mediaTypeOf, orderingOf } from './headers.ts';
+import { cutBytes, cutJson, defaultType, essenceOf, isJson } from './messages.ts';
+
+const smallBodyBytes = 16 * KiB;
+
+/** The details of a refusal that the protocol has headers for. */
+const detailHeaders = {
+  producer_epoch: 'producer-epoch',
+  expected_seq: 'producer-expected-seq',
+  received_seq: 'producer-received-seq',
+};
+
+export const typeMismatch = ({ contentType }: Log) =>
+  new ViewfoldError(
+    'content_type_mismatch',
+    `The stream's Content-Type is ${contentType ?? defaultType}. Send that.`,
+  );
+
+/** POST, and the first events of a PUT. */
+export class Appending {
+  private readonly parsing = new Turns('large batches', { running: 1, waiting: 1_024 });
+
+  constructor(private readonly context: GatewayContext) {}
+
+  async post(request: FastifyRequest, reply: FastifyReply): Promise<void> {
+    const ordering = orderingOf(request.raw.headers);
+    const empty = bytesOf(request).length === 0;
+    const receipt = await this.context.directory.withLog(request.caller, nameOf(request), async (log) => {
+      try {
+        if (!empty) await this.checkType(log, mediaTypeOf(request.raw));
+        const append = await this.appendOf(request, log.contentType, ordering);
+        if (append.groups.length > 0 || (empty && ordering?.close))
+          return await storeAppend(this.context, request.caller, log, append);
+        throw invalid('There is nothing to append. Send some data, or no body with Stream-Closed: true.');
+      } catch (error) {
+        await this.explain(reply, log, error);
+        throw error;
+      }
+    });
+
+    const { spans, duplicate, lastSequence, standing } = receipt;
+    const producer = ordering?.producer;
+    const seq = standing ? standing.producerSeq : producer?.seq;
+    if (producer && seq !== undefined)
+      reply.headers({ 'producer-epoch': producer.epoch, 'producer-seq': seq });
+    // After a takeover the log may stand further on, and a reader that starts there would miss the events between.
+    const end = spans[0] ? spans[0][0] + spans[0][1] - 1 : lastSequence;
+    tellEnd(reply, end, standing ? standing.closed : ordering?.close);
+    reply.code(producer && !duplicate && !empty ? 200 : 204);
+  }
+
+  async appendOf(
+    request: FastifyRequest,
+    type: string | null,
+    ordering: Ordering | undefined,
+  ): Promise<Append> {
+    const { settings } = this.context;
+    const { headers } = request.raw;
+    const { key, expectedSequence, fencingToken } = conditionsOf(headers, settings);
+    if (key !== undefined)
+      throw invalid('Idempotency-Key is for the routes under /logs. Send Producer-Id here.');
+    const metadata = metadataOf(headers, settings);
+    const body = bytesOf(request);
+    const bodies =
+      body.length === 0 || !isJson(type)
+        ? cutBytes(body)
+        : await (body.length < smallBodyBytes
+            ? cutJson(body)
+            : this.parsing.run(request.caller.tenant.id, () => setImmediate(body).then(cutJson)));
+    const groups = bodies.length > 0 ? [{ ...metadata, bodies }] : [];
+    return { kind: 'append', groups, batch: bodies.length > 1, ordering, expectedSequence, fencingToken };
+  }
+
+  private async checkType(log: Log, type: string | undefined): Promise<void> {
+    if (type && essenceOf(type) === essenceOf(log.contentType)) return;
+    // This also finds out if the name has passed to a stream of another type.
+    const { head } = await this.context.logs.livingTip(log, false);
+    if (!type) throw invalid("Send the stream's Content-Type with the body.");
+    throw head.closed ? new ViewfoldError('log_closed', 'The stream is closed.') : typeMismatch(log);
+  }
+
+  private async explain(reply: FastifyReply, log: Log, error: unknown): Promise<void> {
+    if (!(error instanceof ViewfoldError)) return;
+    for (const [detail, header] of Object.entries(detailHeaders))
+      if (detail in error.details) reply.header(header, error.details[detail]);
+    if (!hasCode(error, 'log_closed')) return;
+    tellEnd(
+      reply,
+      await this.context.logs.latestSequence(log, performance.now() + limits.storageWaitMs),
+      true,
+    );
+  }
+}
