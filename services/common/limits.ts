@@ -20,6 +20,8 @@ export const limits = {
   ttlSecsMax: 2 ** 31 - 1,
   /** A fork holds the names of this many of the streams that it descends from. */
   forkAncestorsMax: 32,
+  importsPerLogMax: 10_000,
+  importProgressBytesMax: KiB,
   listItemsMax: 1_000,
   consumersPerLogMax: 1_000,
   typeFiltersMax: 64,

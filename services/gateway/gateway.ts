@@ -33,6 +33,7 @@ import { consumerRoutes } from './routes/consumers.ts';
 import { eventRoutes } from './routes/events.ts';
 import { forkRoutes } from './routes/forks.ts';
 import { healthRoutes } from './routes/health.ts';
+import { importRoutes } from './routes/imports.ts';
 import { keyRoutes } from './routes/keys.ts';
 import { logControlRoutes } from './routes/log-controls.ts';
 import { logRoutes } from './routes/logs.ts';
@@ -49,6 +50,7 @@ import { Usage } from './usage.ts';
 
 const routes = [
   logRoutes,
+  importRoutes,
   logControlRoutes,
   forkRoutes,
   appendRoutes,

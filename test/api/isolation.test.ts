@@ -43,6 +43,7 @@ beforeAll(async () => {
     'POST /v1/stream/{log}': 'a',
     'POST /logs/{log}/fence': { token: 'mine' },
     'POST /logs/{log}/consumers/{name}/confirm': { sequence: 1 },
+    'PUT /logs/{log}/imports/{name}': { revision: 1, progress: '' },
     'POST /logs/{log}/schemas/{type}': {},
     'POST /logs/{log}/append_batch': 'a\nb',
     'POST /logs/{log}/views/{view}': await guest('tiny'),
