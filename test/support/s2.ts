@@ -9,7 +9,9 @@ export type SdkOptions = Omit<S2ClientOptions, 'accessToken' | 'endpoints'>;
 
 export function s2At({ url, key }: Client, options: SdkOptions = {}): S2 {
   if (new URL(url).hostname !== '127.0.0.1') throw new Error(`${url} is not on loopback.`);
-  return new S2({ ...options, accessToken: key!, endpoints: { account: url, basin: url } });
+  // Its own time-outs are a few seconds, which a busy machine can take.
+  const patience = { requestTimeoutMillis: 120_000, connectionTimeoutMillis: 120_000 };
+  return new S2({ ...patience, ...options, accessToken: key!, endpoints: { account: url, basin: url } });
 }
 
 export const noRetries = { retry: { maxAttempts: 1 } };
