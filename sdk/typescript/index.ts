@@ -6,7 +6,7 @@ export * from './client/errors.ts';
 export type { Imports } from './client/imports.ts';
 export type { Keys } from './client/keys.ts';
 export type { ListOptions } from './client/listing.ts';
-export type { Log } from './client/log.ts';
+export type { ForkOptions, Log } from './client/log.ts';
 export type { Answer, Body, LogEvent } from './client/payload.ts';
 export type { Page, RangeOptions, ReadOptions } from './client/reading.ts';
 export type * from './client/records.ts';

@@ -63,3 +63,11 @@ def test_a_log_is_bounded_trimmed_fenced_and_closed(log: Log) -> None:
     assert log.close().closed
     with pytest.raises(LogClosedError):
         log.append("d")
+
+
+def test_a_fork_goes_its_own_way(log: Log) -> None:
+    log.append_batch(["a", "b"])
+    assert log.fork("whole").info().last_sequence == 2
+    fork = log.fork("part", until=1, duplicate_window_secs=5)
+    assert fork.append("c").sequence == 2
+    assert fork.info().duplicate_window_secs == 5

@@ -13,6 +13,14 @@ import { Schemas } from './schemas.ts';
 import type { Call, CallOptions, Transport } from './transport.ts';
 import { View } from './view.ts';
 
+/** A fork is answered when its copy is complete. */
+const forkWaitMs = 3_600_000;
+
+export interface ForkOptions extends LogSettings, CallOptions {
+  /** The last sequence to copy. Defaults to the latest. */
+  until?: number | undefined;
+}
+
 /** A log, by its name or id. It need not exist yet. */
 export class Log {
   readonly name: string;
@@ -72,6 +80,21 @@ export class Log {
   /** Refuses all further appends, for good. */
   close({ signal }: CallOptions = {}): Promise<LogInfo> {
     return this.#change('/close', { method: 'POST', kind: 'idempotent', signal });
+  }
+
+  /** Copies the events into a new log, and returns that. Settings that are left out are this log's. */
+  async fork(name: string, { signal, ...options }: ForkOptions = {}): Promise<Log> {
+    const fork = new Log(this.#transport, this.#known, name);
+    const call = {
+      method: 'POST',
+      kind: 'once',
+      json: { ...options, name },
+      waitMs: forkWaitMs,
+      signal,
+    } as const;
+    await this.#transport.json({ ...call, path: `${this.#path}/fork` });
+    this.#known.forget(name);
+    return fork;
   }
 
   /** Deletes the log with its events and views. */

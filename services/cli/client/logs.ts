@@ -42,6 +42,12 @@ export async function create(name: string, options: SettingsOptions & { ifMissin
   );
 }
 
+export async function fork(source: string, name: string, options: ClientOptions & { until?: number }) {
+  const log = await (await connect(options)).log(source).fork(name, { until: options.until });
+  const info = await log.info();
+  print(options, info, `Created the log ${name}, with ${count(eventsIn(info), 'event')} of ${source}.`);
+}
+
 export async function list(options: ListCommandOptions) {
   const logs = await (await connect(options)).logs(listOptionsOf(options));
   const rows = table(logs, {

@@ -21,6 +21,9 @@ export function logCommands(program: Command): void {
   withSettings(clientCommand(log, 'create <name>', 'create a log'))
     .option('--if-missing', 'succeed if it exists already')
     .action(action(logs, 'create'));
+  clientCommand(log, 'fork <log> <name>', 'copy a log into a new one')
+    .option('--until <n>', 'the last sequence to copy (default: the latest)', wholeNumber)
+    .action(action(logs, 'fork'));
   listCommand(log, 'list', 'list logs').action(action(logs, 'list'));
   clientCommand(log, 'show <log>', 'describe a log').action(action(logs, 'show'));
   withSettings(deleteCommand(log, 'update <log>', "change a log's settings")).action(action(logs, 'update'));

@@ -1,7 +1,9 @@
 import { expect, test } from 'vitest';
+import { launch } from '../../support/command.ts';
 import { ok, outcome, type Client } from '../../support/http.ts';
 import { sharedInstallation } from '../../support/installation.ts';
 import { chainOf, logAt, newLog, range, type TestLog } from '../../support/logs.ts';
+import { newClient } from '../../support/sdk.ts';
 
 const installation = sharedInstallation({ gateways: 2 });
 
@@ -68,4 +70,25 @@ test('a fork that is refused, even halfway, leaves nothing', async () => {
   expect(await outcome(fork(source, { name: 'fork' }))).toMatchObject({ code: 'quota_exceeded' });
   expect(await namesOf(tenant)).toEqual(['in/source']);
   expect((await ok(tenant.get('/usage'))).usage.storage_bytes).toBeLessThan(5_100_000);
+});
+
+test('the SDK forks a log', async () => {
+  const log = await (await newClient(installation)).viewfold.log('source').create();
+  await log.appendBatch(['a', 'b']);
+  const copy = await log.fork('fork', { until: 1, duplicateWindowSecs: 5 });
+
+  expect(await copy.append('c')).toMatchObject({ sequence: 2 });
+  expect(await copy.info()).toMatchObject({ name: 'fork', duplicateWindowSecs: 5 });
+});
+
+test('the command forks a log', async () => {
+  const tenant = await installation.newTenant();
+  await (await newLog(tenant, 'source')).batch('a\nb\nc');
+  const env = { VIEWFOLD_URL: tenant.url, VIEWFOLD_API_KEY: tenant.key };
+
+  expect(await launch(['log', 'fork', 'source', 'fork', '--until', '2'], { env }).exited).toMatchObject({
+    code: 0,
+    stdout: 'Created the log fork, with 2 events of source.\n',
+  });
+  expect(await logAt(tenant, 'fork').bodies()).toEqual(['a', 'b']);
 });

@@ -14,6 +14,9 @@ from ._schemas import Schemas
 from ._transport import Call, Transport
 from ._view import View
 
+# A fork is answered when its copy is complete.
+_FORK_WAIT_SECS = 3600
+
 
 class Log:
     """A log, by its name or id. It need not exist yet."""
@@ -62,6 +65,14 @@ class Log:
     def close(self) -> LogInfo:
         """Refuses all further appends, for good. It is the client's `close` that frees connections."""
         return self._change(Call("POST", "/close", "idempotent"))
+
+    def fork(self, name: str, *, until: int | None = None, **settings: Unpack[LogSettings]) -> "Log":
+        """Copies the events up to `until` into a new log. Settings that are left out are this log's."""
+        fork = Log(self._transport, self._known, name)
+        json = {**settings, "name": name, **({} if until is None else {"until": until})}
+        self._transport.json(Call("POST", f"{self._path}/fork", "once", json=json, wait_secs=_FORK_WAIT_SECS))
+        self._known.forget(name)
+        return fork
 
     def delete(self) -> None:
         """Deletes the log with its events and views."""
