@@ -10,6 +10,9 @@ export interface StreamSettings {
   storageClass?: 'standard' | 'express' | undefined;
   timestamping?: 'client-prefer' | 'client-require' | 'arrival' | undefined;
   uncapped?: boolean | undefined;
+  deleteOnEmptySecs?: number | undefined;
+  /** When retention first found the log empty at that sequence. */
+  emptySince?: { lastSequence: number; atMs: number };
   /** Tells a retry of the request that created it. */
   requestSha256?: string | undefined;
 }
@@ -51,7 +54,9 @@ export class Basins {
       const limit = limits.basinsPerTenantMax;
       const sql = 'select from basins where tenant_id = $1 offset $2';
       if (!basin || (await transaction.rows(sql, tenantId, limit)).length === 0) return basin;
-      throw new ViewfoldError('quota_exceeded', `A tenant has ${limit} basins at most. Delete some.`, { limit });
+      throw new ViewfoldError('quota_exceeded', `A tenant has ${limit} basins at most. Delete some.`, {
+        limit,
+      });
     });
   }
 

@@ -53,7 +53,8 @@ export function gather<T>(session: ReadableStream<T>) {
   const reader = session.getReader();
   onTestFinished(() => reader.cancel().catch(() => {}));
   const readAll = async () => {
-    for (let next = await reader.read(); !next.done; next = await reader.read()) seen.records.push(next.value);
+    for (let next = await reader.read(); !next.done; next = await reader.read())
+      seen.records.push(next.value);
   };
   void readAll()
     .catch((error: unknown) => (seen.error = error))

@@ -34,7 +34,10 @@ export class Http2 {
   ) {
     this.silenceMs = settings['limits.client_silence_ms'];
     const server = http2.createServer({
-      settings: { maxConcurrentStreams: limits.http2RequestsMax, maxHeaderListSize: limits.httpHeaderBytesMax },
+      settings: {
+        maxConcurrentStreams: limits.http2RequestsMax,
+        maxHeaderListSize: limits.httpHeaderBytesMax,
+      },
       // In MB. It counts what waits to be written, which is up to one message for each request.
       maxSessionMemory: 2 * limits.http2RequestsMax,
     });
@@ -113,7 +116,10 @@ export class Http2 {
     stream.once('close', () => this.requests--);
     this.limitTime(stream, this.rules.staysOpen(raw));
     if (!this.rules.serves(request.url ?? '')) {
-      const refusal = new ViewfoldError('not_found', "Only S2's routes are served over HTTP/2. Use HTTP/1.1.");
+      const refusal = new ViewfoldError(
+        'not_found',
+        "Only S2's routes are served over HTTP/2. Use HTTP/1.1.",
+      );
       return void response.writeHead(404, { 'content-type': 'application/json' }).end(bodyOf(refusal));
     }
     // Whoever watches a request's socket wants to know when its client gives up on it.

@@ -31,7 +31,7 @@ export class Lifecycles implements Service {
     this.views = new ViewLifecycle(backend, this.versions, this.succession);
     this.logs = new LogLifecycle(backend, this.views);
     this.forks = new Forks(backend, this.logs);
-    this.retaining = new Retaining(backend);
+    this.retaining = new Retaining(backend, this.logs);
     this.janitor = repeat('finishing deletions', sweepMs, backend.logger, (signal) => this.sweep(signal));
   }
 

@@ -45,7 +45,9 @@ export class AppendSession {
       const told = stopped ? s2Error('server_draining', error.message) : error;
       return Buffer.concat([this.lateAcks, terminalMessage(told)]);
     };
-    this.logId = await withStream(this.context, request, (log) => this.context.logs.tip(log).then(() => log.id));
+    this.logId = await withStream(this.context, request, (log) =>
+      this.context.logs.tip(log).then(() => log.id),
+    );
     stream.signal.addEventListener('abort', bell.ring);
     request.raw.on('readable', bell.ring).on('end', bell.ring);
     try {
@@ -84,7 +86,11 @@ export class AppendSession {
     const { authenticator, rateLimiter } = this.context;
     const { request } = this;
     const size = { records: 0, bytes: 0 };
-    while (batches.length < roundMax.batches && size.records < roundMax.records && size.bytes < roundMax.bytes) {
+    while (
+      batches.length < roundMax.batches &&
+      size.records < roundMax.records &&
+      size.bytes < roundMax.bytes
+    ) {
       // A request buffers little, and hands over more once the event loop has turned.
       const message = this.inbox.take() ?? (await endOfTurn().then(() => this.inbox.take()));
       if (!message) return;
@@ -103,7 +109,7 @@ export class AppendSession {
   }
 
   private async store(batches: Batch[]): Promise<void> {
-    for (let rest = batches, joinMax = Infinity; rest.length > 0; ) {
+    for (let rest = batches, joinMax = Infinity; rest.length > 0;) {
       this.stream.signal.throwIfAborted();
       const joined = rest.slice(0, Math.min(joinMax, countJoinable(rest)));
       const acks = await this.append(joined).catch((error: unknown) => {

@@ -51,7 +51,10 @@ export async function appendBatches(context: GatewayContext, caller: Caller, log
 /** Has the log swept from now on, and gives the furthest trim the timestamp of the last event that it hides. */
 async function withTrimPrepared(context: GatewayContext, caller: Caller, log: Log, marks: Mark[]) {
   const { catalog, directory, reading } = context;
-  const before = marks.reduce((most, { control }) => Math.max(most, control?.kind === 'trim' ? control.before : 0), 0);
+  const before = marks.reduce(
+    (most, { control }) => Math.max(most, control?.kind === 'trim' ? control.before : 0),
+    0,
+  );
   if (before <= 1) return marks;
   await directory.inTurn(caller, () => catalog.logs.markTrimmed(log.id));
   const timestamp = await reading

@@ -54,6 +54,8 @@ const escape = ':';
 
 export const tooManyRecords = () => tooLarge('The batch', limits.s2BatchRecordsMax, 'records');
 
+export const tooManyHeaders = () => tooLarge('The batch', limits.s2BatchHeadersMax, 'headers');
+
 /** The size that S2's limits count. */
 export const meteredBytes = ({ headers, body }: AppendRecord) =>
   headers.reduce((sum, [name, value]) => sum + 2 + name.length + value.length, 8 + body.length);
@@ -92,7 +94,7 @@ export function recordOf({ sequence, timestamp, type, headers = [], body }: Stor
 
 function controlOf({ headers, body }: AppendRecord): Control | undefined {
   if (headers.every(([name]) => name.length > 0)) return undefined;
-  if (headers.length > 1) throw invalid("Only the one header of a command record may have an empty name.");
+  if (headers.length > 1) throw invalid('Only the one header of a command record may have an empty name.');
   const command = headers[0]![1].toString();
   if (command === 'fence') return { kind: 'fence', token: checkToken(body) };
   if (command !== 'trim') throw invalid('A command record is either fence or trim.');

@@ -1,10 +1,11 @@
+import { AppendInput, AppendRecord } from '@s2-dev/streamstore';
 import { expect, test } from 'vitest';
 import { ok, outcome } from '../../support/http.ts';
 import { sharedInstallation } from '../../support/installation.ts';
-import { newLog, range } from '../../support/logs.ts';
+import { logAt, newLog, range } from '../../support/logs.ts';
 import { inputOf, newStream, noRetries, s2At } from '../../support/s2.ts';
 
-const installation = sharedInstallation({ workers: 0 });
+const installation = sharedInstallation({ env: { VIEWFOLD_RETENTION_INTERVAL_SECS: 1 } });
 const basin = 'the-basin';
 
 async function newAccount(config = {}) {
@@ -42,14 +43,22 @@ test('ensuring tells what it did, and only a retry creates a thing twice', async
   const results = [];
   for (const storageClass of ['standard', 'standard', 'express'] as const) {
     results.push((await streams.ensure({ stream: 's', config: { storageClass } })).result);
-    results.push((await s2.basins.ensure({ basin: 'ensured-basin', config: { defaultStreamConfig: { storageClass } } })).result);
+    results.push(
+      (await s2.basins.ensure({ basin: 'ensured-basin', config: { defaultStreamConfig: { storageClass } } }))
+        .result,
+    );
   }
   expect(results).toEqual(['created', 'created', 'noop', 'noop', 'updated', 'updated']);
 
-  for (const [path, body] of Object.entries({ basins: { basin: 'retried-basin' }, streams: { stream: 'r' } })) {
+  for (const [path, body] of Object.entries({
+    basins: { basin: 'retried-basin' },
+    streams: { stream: 'r' },
+  })) {
     const create = async (token?: string) =>
       (await tenant.post(`/v1/${path}`, body, { 's2-basin': basin, 's2-request-token': token })).status;
-    expect([await create('a'), await create('a'), await create('b'), await create()]).toEqual([201, 201, 409, 409]);
+    expect([await create('a'), await create('a'), await create('b'), await create()]).toEqual([
+      201, 201, 409, 409,
+    ]);
   }
 });
 
@@ -81,7 +90,9 @@ test('deleting a basin takes its streams and no other log, and its name starts a
 
   await s2.basins.delete({ basin });
 
-  await expect(stream.append(inputOf(['late']))).rejects.toMatchObject({ code: expect.stringMatching(/^basin_/) });
+  await expect(stream.append(inputOf(['late']))).rejects.toMatchObject({
+    code: expect.stringMatching(/^basin_/),
+  });
   expect((await ok(tenant.get('/logs'))).logs).toMatchObject([{ name: neighbour.name }]);
   await expect.poll(async () => (await s2.basins.list()).basins).toEqual([]);
   await s2.basins.create({ basin });
@@ -102,18 +113,48 @@ test("a basin creates streams on first use, though never for a reader's key", as
   expect(await streams.getConfig({ stream: 'a' })).toMatchObject({ storageClass: 'standard' });
 });
 
+test('an empty stream is deleted if it asks for that, unless it has a view', async () => {
+  const { tenant, s2, streams } = await newAccount();
+  const names = ['full', 'opted-out', 'trimmed', 'unused', 'viewed'];
+  for (const stream of names) await streams.create({ stream });
+  await logAt(tenant, `${basin}/viewed`).deploy('tiny');
+  await s2
+    .basin(basin)
+    .stream('full')
+    .append(inputOf(['kept']));
+  await s2
+    .basin(basin)
+    .stream('trimmed')
+    .append(AppendInput.create([AppendRecord.trim(1)]));
+
+  for (const stream of names.toReversed()) {
+    const minAgeSecs = stream === 'opted-out' ? 0 : stream === 'unused' ? 4 : 1;
+    await streams.reconfigure({ stream, deleteOnEmpty: { minAgeSecs } });
+  }
+
+  await expect
+    .poll(async () => (await streams.list()).streams.map(({ name }) => name))
+    .toEqual(['full', 'opted-out', 'viewed']);
+});
+
 test('a tenant has 1,000 basins at most', async () => {
   const { tenant } = await newAccount();
   const create = (index: number) => tenant.post('/v1/basins', { basin: `numbered-${index}` });
   for (const index of range(998)) await create(index);
 
-  expect((await Promise.all([999, 1_000].map(create))).map(({ status }) => status).sort()).toEqual([201, 403]);
+  expect((await Promise.all([999, 1_000].map(create))).map(({ status }) => status).sort()).toEqual([
+    201, 403,
+  ]);
 });
 
 test("what is not offered is refused in S2's format", async () => {
   const tenant = await installation.newTenant();
   const { s2, basin, post, log } = await newStream(tenant);
-  const refused = { status: 501, code: 'not_implemented', message: expect.stringContaining('does not offer') };
+  const refused = {
+    status: 501,
+    code: 'not_implemented',
+    message: expect.stringContaining('does not offer'),
+  };
 
   for (const ask of [
     () => s2.accessTokens.list(),
@@ -123,7 +164,6 @@ test("what is not offered is refused in S2's format", async () => {
     () => s2.metrics.basin({ basin, set: 'storage' }),
     () => s2.basins.create({ basin: 'elsewhere', location: 'aws:us-east-1' }),
     () => s2.basins.reconfigure({ basin, streamCipher: 'aegis-256' }),
-    () => s2.basin(basin).streams.create({ stream: 'x', config: { deleteOnEmpty: { minAgeSecs: 1 } } }),
   ])
     await expect(ask()).rejects.toMatchObject(refused);
   expect(await outcome(post({ records: [{}] }, { 's2-encryption-key': 'AAAA' }))).toMatchObject(refused);

@@ -41,9 +41,12 @@ const call = (client: Client, [method, path, body, headers]: (typeof routes)[num
   });
 
 const victimsWorld = () =>
-  Promise.all(routes.filter(([method]) => method === 'GET').map(async (route) => (await call(victim, route)).text));
+  Promise.all(
+    routes.filter(([method]) => method === 'GET').map(async (route) => (await call(victim, route)).text),
+  );
 
-const keyed = async (key: object) => victim.as((await ok(victim.post('/keys', { name: 'k', ...key }))).api_key);
+const keyed = async (key: object) =>
+  victim.as((await ok(victim.post('/keys', { name: 'k', ...key }))).api_key);
 
 beforeAll(async () => {
   victim = await installation.newTenant();
@@ -92,7 +95,10 @@ test("a reader's key changes nothing", async () => {
 });
 
 test('a key reaches only the streams of its prefix, and changes no basin that is wider', async () => {
-  const [outside, beside] = [await keyed({ log_prefix: 'other' }), await keyed({ log_prefix: `${basin}/own` })];
+  const [outside, beside] = [
+    await keyed({ log_prefix: 'other' }),
+    await keyed({ log_prefix: `${basin}/own` }),
+  ];
   for (const route of routes) {
     const name = route.slice(0, 2).join(' ');
     expect((await call(outside, route)).status, name).toBe(name === 'GET /basins' ? 200 : 403);
