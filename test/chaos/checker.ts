@@ -94,8 +94,7 @@ function* checkAppend({ places, shownBefore }: Evidence, attempts: Operation<App
   const possible = attempts.filter(({ reply }) => outcomeOf(reply) !== 'refused');
   for (const attempt of acknowledged) {
     if (stored.includes(undefined)) yield ['lost', 'acknowledged, but not in the log', attempt];
-    else if (!isDeepStrictEqual(attempt.reply.sequences, stored))
-      yield ['moved', `stored at ${stored}`, attempt];
+    else if (!agrees(attempt, stored as number[])) yield ['moved', `stored at ${stored}`, attempt];
   }
   if (stored.every((place) => place === undefined)) return;
 
@@ -113,6 +112,12 @@ function* checkAppend({ places, shownBefore }: Evidence, attempts: Operation<App
   if (originals.length > 1 || possible.every(({ reply }) => reply.duplicate)) {
     yield ['wrong duplicate flag', 'exactly one attempt stores an append', attempts];
   }
+}
+
+/** A producer's repeat is told only where the log stands, which must include it. */
+function agrees({ request, reply }: Operation<AppendRequest>, stored: number[]): boolean {
+  if (request.producer && reply.duplicate) return stored.at(-1)! <= (reply.lastSequence ?? 0);
+  return isDeepStrictEqual(reply.sequences, stored);
 }
 
 function* checkMismatches({ operations, events, places, shownBefore }: Evidence): Findings {

@@ -11,6 +11,8 @@ interface Turn {
   random: Random;
   /** Unique in the run. */
   id: string;
+  /** Counts this client's turns. */
+  number: number;
   /** The highest sequence of the log that any client has been shown. */
   shown: number;
   /** Sends to any gateway. */
@@ -45,6 +47,18 @@ async function withKey({ id, random, send }: Turn, append: AppendRequest): Promi
   }
 }
 
+/** An epoch for each turn. Its appends go one after another, each repeated until it is acknowledged. */
+async function asProducer({ id, number: epoch, random, send }: Turn): Promise<void> {
+  for (let seq = 0, attempts = 0; seq < 3 && attempts < attemptsMax;) {
+    const producer = { id: id.split('t')[0]!, epoch, seq };
+    const follows = seq > 0 ? `${id}.${seq - 1}` : undefined;
+    const reply = await send({ type: 'append', bodies: [`${id}.${seq}`], producer, follows });
+    if (outcomeOf(reply) === 'acknowledged' && !random.oneIn(5)) [seq, attempts] = [seq + 1, 0];
+    else attempts++;
+    await sleep(random.between(0, 200));
+  }
+}
+
 type Kinds = Record<string, (turn: Turn) => Promise<unknown>>;
 
 const unconditionalKinds: Kinds = {
@@ -52,6 +66,7 @@ const unconditionalKinds: Kinds = {
   batch: (turn) => turn.send(batch(turn)),
   'keyed append': (turn) => withKey(turn, single(turn)),
   'keyed batch': (turn) => withKey(turn, batch(turn)),
+  'Durable Streams producer': asProducer,
   'racing retries': (turn) => Promise.all(range(2).map(() => turn.send({ ...single(turn), key: turn.id }))),
 };
 
@@ -97,7 +112,14 @@ export async function runClients(recorder: Recorder, seed: number, signal: Abort
         recorder.sendInSession(kind, random.pick(gateways), log, requests);
       for (let turn = 1; !signal.aborted; turn++) {
         await sleep(random.between(restMs.min, restMs.max));
-        await act({ random, id: `c${client}t${turn}`, shown: recorder.lastShown(log), send, sendInSession });
+        await act({
+          random,
+          id: `c${client}t${turn}`,
+          number: turn,
+          shown: recorder.lastShown(log),
+          send,
+          sendInSession,
+        });
       }
     }),
   );

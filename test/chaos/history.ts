@@ -9,8 +9,10 @@ export interface AppendRequest {
   expected?: number;
   /** Goes through S2's SDK. */
   s2?: boolean;
-  /** The last body of the batch that was sent before it in one session. */
+  /** The last body of the batch that was sent before it in one session or epoch. */
   follows?: string;
+  /** Goes through Durable Streams. */
+  producer?: { id: string; epoch: number; seq: number };
 }
 
 export interface QueryRequest {
@@ -40,7 +42,7 @@ export interface Reply {
   /** An append's sequences. */
   sequences?: number[];
   duplicate?: boolean;
-  /** Where a `sequence_mismatch` says that the log is. */
+  /** Where a `sequence_mismatch` or a producer's repeat says that the log is. */
   lastSequence?: number;
   /** A query's `Viewfold-Sequence`, and its answer. */
   sequence?: number;

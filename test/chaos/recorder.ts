@@ -1,6 +1,7 @@
 /** Sends requests to gateways, and writes each into the history. */
 import { messageOf, systemCodeOf } from '../../services/common/errors.ts';
 import type { Answer, Client } from '../support/http.ts';
+import { askAsProducer } from './durable-streams.ts';
 import { sequenceShown, type AppendRequest, type Operation, type Reply, type Request } from './history.ts';
 import { askS2, askS2Session } from './s2.ts';
 
@@ -38,6 +39,10 @@ export class Recorder {
 
   send(kind: string, gateway: string, log: string, request: Request): Promise<Reply> {
     const client = this.gateways.get(gateway)!;
+    if (request.type === 'append' && request.producer)
+      return this.record({ kind, gateway, log, request }, () =>
+        askAsProducer(client, log, request, patienceMs),
+      );
     return this.record({ kind, gateway, log, request }, () =>
       request.type !== 'query' && request.s2
         ? askS2(client, request, patienceMs)
