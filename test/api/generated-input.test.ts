@@ -120,7 +120,7 @@ test('no generated request gets a 5xx or an error in another form', async () => 
         const { status, json, text } = await client.send(method.toUpperCase(), url, body, headers);
         statuses.add(status);
         expect(status < 500 || json?.code === 'view_behind', text).toBe(true);
-        if (status < 300 || method === 'head') return;
+        if (status < 300) return;
         expect(json).toMatchObject({ error: expect.any(String), code: expect.any(String) });
       });
       await fc.assert(property, { numRuns: 60 });

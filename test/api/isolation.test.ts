@@ -33,6 +33,8 @@ beforeAll(async () => {
     )
     .map((route) => ({ ...route, name: `${route.method} ${route.path}` }))
     .filter(({ name }) => !open.includes(name));
+  // The document leaves HEAD out.
+  routes.push({ method: 'HEAD', path: '/v1/stream/{log}', name: 'HEAD /v1/stream/{log}' });
   // Valid bodies, so that a request gets as far as looking for what it names.
   bodies = {
     'POST /logs': { name: 'own' },
