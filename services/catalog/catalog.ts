@@ -1,12 +1,14 @@
 import type { Logger } from '../common/logger.ts';
 import { Scope } from '../common/service.ts';
 import type { Settings } from '../common/settings.ts';
+import { Basins } from './basins.ts';
 import { Consumers } from './consumers.ts';
 import { Database } from './database.ts';
 import { Imports } from './imports.ts';
 import { Keys } from './keys.ts';
 import { LogRows } from './logs.ts';
 import { assertMigrated } from './migrate.ts';
+import { OriginRows } from './origins.ts';
 import { SchemaRows } from './schemas.ts';
 import { SigningKeys } from './signing-keys.ts';
 import { Tenants, type Quotas } from './tenants.ts';
@@ -28,8 +30,10 @@ export function openCatalog(settings: Settings, logger: Logger) {
       signingKeys: new SigningKeys(database),
       imports: new Imports(database),
       logs: new LogRows(database, tenants, settings),
+      basins: new Basins(database),
       consumers: new Consumers(database),
       schemas: new SchemaRows(database),
+      origins: new OriginRows(database),
       views: new ViewRows(database, tenants),
       versions: new VersionRows(database),
 

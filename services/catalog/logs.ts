@@ -2,10 +2,12 @@ import { randomUUID } from 'node:crypto';
 import { newLogAddress, type LogAddress } from '../common/log-address.ts';
 import { checkRetention, isBounded, retentionOf, type Retention } from '../common/retention.ts';
 import type { Settings } from '../common/settings.ts';
+import type { StreamDefaults, StreamSettings } from './basins.ts';
 import type { Database } from './database.ts';
 import { Lifecycle, type State } from './lifecycle.ts';
 import { listByName, type ListQuery } from './listing.ts';
 import { isLogName, isUuid } from './names.ts';
+import { originColumns, recordOrigin, type NewOrigin, type Origin } from './origins.ts';
 import type { SchemasInForce } from './schemas.ts';
 import type { Tenants } from './tenants.ts';
 
@@ -14,6 +16,8 @@ export interface LogSettings {
   duplicateWindowSecs?: number | null | undefined;
   /** A bound that is left out follows the installation's. */
   retention?: Partial<Retention> | undefined;
+  /** Only when the log is created. */
+  s2?: StreamSettings;
 }
 
 /** A view that keeps trimmed events in storage. */
@@ -24,11 +28,12 @@ export interface Holder {
   reason: string;
 }
 
-export interface Log extends LogAddress {
+export interface Log extends LogAddress, Origin {
   name: string;
   state: State;
   duplicateWindowSecs: number;
   retention: Retention;
+  s2: StreamSettings;
   heldBy: Holder[];
   /** Counts the changes of its schemas. */
   schemaTurn: number;
@@ -47,24 +52,25 @@ export class LogRows extends Lifecycle {
     private readonly settings: Settings,
   ) {
     super(database, 'log');
-    this.columns = `id, tenant_id as "tenantId", name, state, stream, subject, created_at as "createdAt",
+    this.columns = `id, tenant_id as "tenantId", name, state, stream, subject, created_at as "createdAt", s2,
       coalesce(duplicate_window_secs, ${settings['nats.duplicate_window_secs']}) as "duplicateWindowSecs",
-      retention, held_by as "heldBy", schema_turn as "schemaTurn"`;
+      retention, held_by as "heldBy", schema_turn as "schemaTurn", ${originColumns}`;
     this.select = `select ${this.columns} from logs`;
   }
 
   /** Records the intent to create a log, and counts it against the quota. */
-  reserve(tenantId: string, name: string, settings: LogSettings): Promise<Log> {
+  reserve(tenantId: string, name: string, settings: LogSettings, origin?: NewOrigin): Promise<Log> {
     checkRetention(settings.retention ?? {}, this.settings);
     const { id, stream, subject } = newLogAddress(tenantId, randomUUID());
     return this.database.transaction(async (transaction) => {
       await this.tenants.admit(transaction, tenantId, 'logs');
       const [log] = await transaction.rows<Log>(
-        `insert into logs (id, tenant_id, name, stream, subject, duplicate_window_secs, retention)
-         values ($1, $2, $3, $4, $5, $6, $7) returning ${this.columns}`,
+        `insert into logs (id, tenant_id, name, stream, subject, duplicate_window_secs, retention, s2)
+         values ($1, $2, $3, $4, $5, $6, $7, $8) returning ${this.columns}`,
         ...[id, tenantId, name, stream, subject, settings.duplicateWindowSecs, settings.retention ?? {}],
+        settings.s2 ?? {},
       );
-      return this.withDefaults(log!);
+      return this.withDefaults({ ...log!, ...(origin && (await recordOrigin(transaction, id, origin))) });
     });
   }
 
@@ -74,6 +80,12 @@ export class LogRows extends Lifecycle {
     if (!column) return undefined;
     const sql = `${this.select} where tenant_id = $1 and ${column} = $2 and state in ('active', 'closing')`;
     return (await this.logs(sql, tenantId, nameOrId))[0];
+  }
+
+  /** Only what differs from the installation's settings. */
+  async ownSettings(id: string): Promise<LogSettings> {
+    const sql = 'select duplicate_window_secs as "duplicateWindowSecs", retention from logs where id = $1';
+    return (await this.database.rows<LogSettings>(sql, id))[0] ?? {};
   }
 
   async list(tenantId: string, logPrefix: string, query: ListQuery) {
@@ -91,6 +103,17 @@ export class LogRows extends Lifecycle {
     return (await this.logs(sql, id, secs !== undefined, secs, retention))[0];
   }
 
+  /** Changes the settings that `changes` names, and removes those that are there but undefined. */
+  async configureStream(id: string, changes: StreamDefaults): Promise<Log | undefined> {
+    const { maxAgeSecs, ...s2 } = changes;
+    const retention = 'maxAgeSecs' in changes ? { max_age_secs: maxAgeSecs } : {};
+    checkRetention(retention, this.settings);
+    const sql = `update logs set s2 = (s2 - $2::text[]) || $3, retention = (retention - $4::text[]) || $5,
+                   sweep_at = now()
+                 where id = $1 and state = 'active' returning ${this.columns}`;
+    return (await this.logs(sql, id, Object.keys(s2), s2, Object.keys(retention), retention))[0];
+  }
+
   async markTrimmed(id: string): Promise<void> {
     await this.database.rows('update logs set trimmed = true where id = $1 and not trimmed', id);
   }
@@ -98,7 +121,8 @@ export class LogRows extends Lifecycle {
   /** Some logs whose retention is due. Other gateways leave them alone for `secs`. */
   claimSweeps(count: number, secs: number): Promise<Log[]> {
     const sql = `update logs set sweep_at = now() + make_interval(secs => $2) where id in (
-                   select id from logs where state = 'active' and sweep_at <= now() and ($3 or trimmed or retention <> '{}')
+                   select id from logs where state = 'active' and sweep_at <= now()
+                     and ($3 or trimmed or retention <> '{}' or s2 ?| '{deleteOnEmptySecs,emptySince}')
                    order by sweep_at limit $1 for no key update skip locked)
                  returning ${this.columns}`;
     return this.logs(sql, count, secs, isBounded(retentionOf({}, this.settings)));

@@ -13,6 +13,13 @@ export const limits = {
   httpHeaderBytesMax: 96 * KiB,
   logNameBytesMax: 512,
   fencingTokenBytesMax: 256,
+  /** Every frame of a log carries its producers, at about 22 bytes each. */
+  producersPerLogMax: 256,
+  /** For Producer-Id, Stream-Seq and a stream's Content-Type. */
+  streamHeaderBytesMax: 256,
+  ttlSecsMax: 2 ** 31 - 1,
+  /** A fork holds the names of this many of the streams that it descends from. */
+  forkAncestorsMax: 32,
   importsPerLogMax: 10_000,
   importProgressBytesMax: KiB,
   listItemsMax: 1_000,
@@ -22,6 +29,19 @@ export const limits = {
   readEventsMax: 10_000,
   readBytesMax: 16 * MiB,
   dedupWindowSecsMax: 30 * 86_400,
+
+  /** The last time that a `Date` holds. */
+  timestampMax: 8_640_000_000_000_000,
+  basinsPerTenantMax: 1_000,
+  s2BatchRecordsMax: 1_000,
+  s2BatchHeadersMax: 50_000,
+  s2BatchBytesMax: MiB,
+  /** JSON spends up to six bytes on one. */
+  s2BodyBytesMax: 7 * MiB,
+  s2MessageBytesMax: 2 * MiB,
+  s2TokenBytesMax: 36,
+  /** At once, on one connection. S2's SDK opens up to 100. */
+  http2RequestsMax: 128,
 
   schemaBytesMax: 64 * KiB,
   schemaDepthMax: 64,

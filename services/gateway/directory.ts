@@ -1,8 +1,10 @@
+import type { Basin } from '../catalog/basins.ts';
 import { CatalogCache } from '../catalog/cache.ts';
 import type { Catalog } from '../catalog/catalog.ts';
 import type { Key } from '../catalog/keys.ts';
 import type { Log } from '../catalog/logs.ts';
 import { isUuid } from '../catalog/names.ts';
+import { expires } from '../catalog/origins.ts';
 import type { Tenant } from '../catalog/tenants.ts';
 import type { View } from '../catalog/views.ts';
 import { hasCode, unavailable, ViewfoldError } from '../common/errors.ts';
@@ -29,6 +31,8 @@ export const viewNotFound = (log: Log, name: string) =>
 export class Directory {
   readonly tenants: CatalogCache<Tenant>;
   readonly keys: CatalogCache<Key>;
+  /** By tenant id, followed by the basin's name. */
+  readonly basins: CatalogCache<Basin>;
   /** By tenant id, followed by the log's name or id. */
   private readonly logs: CatalogCache<Log>;
   /** By log id, followed by the view's name. */
@@ -41,6 +45,7 @@ export class Directory {
     private readonly notices: Notices,
   ) {
     this.tenants = new CatalogCache((id) => catalog.tenants.find(id));
+    this.basins = new CatalogCache((key) => catalog.basins.find(...split(key)));
     this.keys = new CatalogCache((id) => catalog.keys.byId(id));
     this.logs = new CatalogCache(async (key) =>
       catalog.schemas.addedTo(ifActive(await catalog.logs.find(...split(key)))),
@@ -69,7 +74,9 @@ export class Directory {
       if (!hasCode(error, 'log_not_found')) throw error;
       this.logs.forget(logKey(caller, nameOrId));
       const current = await this.currentLog(caller, nameOrId);
-      if (current.id === log.id) throw missingFromStorage('log', error);
+      // A log that has expired stays in the catalog until the janitor comes.
+      if (current.id === log.id)
+        throw expires(log) ? logNotFound(nameOrId) : missingFromStorage('log', error);
       return work(current);
     }
   }
@@ -125,7 +132,7 @@ export class Directory {
     await Promise.allSettled([...loads, ...(view ? [this.views.load(log.id + view.name)] : [])]);
   }
 
-  changed(cache: 'tenants' | 'keys' | 'logs' | 'views', ...keys: string[]): Promise<void> {
+  changed(cache: 'tenants' | 'keys' | 'basins' | 'logs' | 'views', ...keys: string[]): Promise<void> {
     for (const key of keys) this[cache].forget(key);
     return this.notices.send('changed', { cache, keys });
   }

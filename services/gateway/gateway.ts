@@ -16,7 +16,9 @@ import { Revocations } from './auth/revocations.ts';
 import { Tokens } from './auth/tokens.ts';
 import type { Backend, GatewayContext } from './context.ts';
 import { Directory } from './directory.ts';
+import { durableStreamRoutes } from './durable-streams/routes.ts';
 import { guardRoutes } from './http/access.ts';
+import { Http2 } from './http/http2.ts';
 import { describeRoutes } from './http/openapi.ts';
 import { createServer, drain } from './http/server.ts';
 import { Streams } from './http/streams.ts';
@@ -29,6 +31,7 @@ import { appendRoutes } from './routes/appends.ts';
 import { auditRoutes } from './routes/audits.ts';
 import { consumerRoutes } from './routes/consumers.ts';
 import { eventRoutes } from './routes/events.ts';
+import { forkRoutes } from './routes/forks.ts';
 import { healthRoutes } from './routes/health.ts';
 import { importRoutes } from './routes/imports.ts';
 import { keyRoutes } from './routes/keys.ts';
@@ -40,6 +43,7 @@ import { tenantRoutes } from './routes/tenants.ts';
 import { tokenRoutes } from './routes/tokens.ts';
 import { viewControlRoutes } from './routes/view-controls.ts';
 import { viewRoutes } from './routes/views.ts';
+import { s2OverHttp2, s2Routes } from './s2/routes.ts';
 import { Enforcer } from './schemas/enforcer.ts';
 import { Registry } from './schemas/registry.ts';
 import { Usage } from './usage.ts';
@@ -48,6 +52,7 @@ const routes = [
   logRoutes,
   importRoutes,
   logControlRoutes,
+  forkRoutes,
   appendRoutes,
   eventRoutes,
   consumerRoutes,
@@ -56,6 +61,8 @@ const routes = [
   queryRoutes,
   viewControlRoutes,
   auditRoutes,
+  s2Routes,
+  durableStreamRoutes,
   tokenRoutes,
   keyRoutes,
   tenantRoutes,
@@ -83,8 +90,15 @@ export function startGateway(settings: Settings, logger: Logger) {
       lifecycles: scope.add(new Lifecycles(backend)),
     };
     const app = createServer(context);
+    const http2 = new Http2(app, settings, s2OverHttp2);
     // Streams never end by themselves, so the drain must not wait for them.
-    scope.add({ stop: () => context.streams.stop().then(() => drain(app)) });
+    scope.add({
+      async stop() {
+        http2.drain();
+        await context.streams.stop();
+        await drain(app);
+      },
+    });
     await describeRoutes(app);
     await app.register((api, _options, done) => {
       guardRoutes(api, context);

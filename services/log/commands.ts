@@ -1,5 +1,7 @@
 import type { ViewfoldError } from '../common/errors.ts';
+import type { Lifetime } from './expiry.ts';
 import type { EventHeaders } from './frame.ts';
+import type { Mark } from './marks.ts';
 
 export interface Metadata {
   type?: string | undefined;
@@ -11,9 +13,26 @@ export interface EventGroup extends Metadata {
   bodies: readonly Uint8Array[];
 }
 
+/** A writer that numbers its appends, from 0 in each epoch. A higher epoch shuts out the lower ones. */
+export interface Producer {
+  id: string;
+  epoch: number;
+  seq: number;
+}
+
+/** What an append is held to beside its conditions, and what it does beside storing events. */
+export interface Ordering {
+  producer?: Producer | undefined;
+  /** Must sort after the last one that the log has taken. */
+  orderKey?: string | undefined;
+  /** Closes the log in the same frame. Only then may the append have no events. */
+  close?: boolean | undefined;
+}
+
 export interface Append {
   kind: 'append';
   groups: readonly EventGroup[];
+  ordering?: Ordering | undefined;
   key?: string | undefined;
   /** In a batch, event i has the key `{key}:{i}`. */
   batch?: boolean | undefined;
@@ -21,6 +40,10 @@ export interface Append {
   fencingToken?: string | undefined;
   /** The tenant may store nothing more, though repeats are still answered. */
   overQuota?: boolean | undefined;
+  /** The fence counts only if the append has a token, and then also while the log has none. */
+  cooperative?: boolean | undefined;
+  /** One for each group. Each group then holds one event, and the append has no key. */
+  marks?: readonly Mark[] | undefined;
   /** The events before this index may break a schema, so they pass only as repeats. */
   repeatsBefore?: number | undefined;
   /** Set while the append is forwarded, and stored with its events. */
@@ -31,7 +54,11 @@ export interface Append {
 export type Command =
   | Append
   | { kind: 'probe' | 'close' | 'delete' }
+  | { kind: 'delete if at'; lastSequence: number }
   | { kind: 'fence'; token: string }
+  | { kind: 'expire'; lifetime: Lifetime }
+  /** Starts the log's time to live again, as an append does. */
+  | { kind: 'renew' }
   /** `timestamp` is that of the event before `before`, which must exist. */
   | { kind: 'trim'; before: number; timestamp: number };
 
@@ -40,10 +67,14 @@ export type Span = [firstSequence: number, count: number];
 export interface Receipt {
   /** The sequences of the command's events, in their order. */
   spans: Span[];
+  /** For an append with marks: each event's. */
+  timestamps?: number[];
   /** Every event was known already. */
   duplicate: boolean;
   /** The log's last sequence once the command was decided. */
   lastSequence: number;
+  /** For a repeat with an ordering: whether the log is closed, and the producer's highest seq. */
+  standing?: { closed: boolean; producerSeq: number | undefined };
 }
 
 export type Outcome = Receipt | ViewfoldError;

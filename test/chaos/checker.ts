@@ -88,14 +88,13 @@ function* checkAppends(evidence: Evidence): Findings {
 }
 
 function* checkAppend({ places, shownBefore }: Evidence, attempts: Operation<AppendRequest>[]): Findings {
-  const { bodies, expected } = attempts[0]!.request;
+  const { bodies, expected, follows } = attempts[0]!.request;
   const stored = bodies.map((body) => places.get(body));
   const acknowledged = attempts.filter(({ reply }) => outcomeOf(reply) === 'acknowledged');
   const possible = attempts.filter(({ reply }) => outcomeOf(reply) !== 'refused');
   for (const attempt of acknowledged) {
     if (stored.includes(undefined)) yield ['lost', 'acknowledged, but not in the log', attempt];
-    else if (!isDeepStrictEqual(attempt.reply.sequences, stored))
-      yield ['moved', `stored at ${stored}`, attempt];
+    else if (!agrees(attempt, stored as number[])) yield ['moved', `stored at ${stored}`, attempt];
   }
   if (stored.every((place) => place === undefined)) return;
 
@@ -107,10 +106,18 @@ function* checkAppend({ places, shownBefore }: Evidence, attempts: Operation<App
   if (first <= shown) yield ['reordered', `stored at ${first}, but sent after ${shown} was shown`, attempts];
   if (expected !== undefined && first !== expected + 1)
     yield ['condition ignored', `stored at ${first}`, attempts];
+  if (follows !== undefined && (places.get(follows) ?? Infinity) > first)
+    yield ['reordered', `stored at ${first}, without ${follows} before it`, attempts];
   const originals = acknowledged.filter(({ reply }) => !reply.duplicate);
   if (originals.length > 1 || possible.every(({ reply }) => reply.duplicate)) {
     yield ['wrong duplicate flag', 'exactly one attempt stores an append', attempts];
   }
+}
+
+/** A producer's repeat is told only where the log stands, which must include it. */
+function agrees({ request, reply }: Operation<AppendRequest>, stored: number[]): boolean {
+  if (request.producer && reply.duplicate) return stored.at(-1)! <= (reply.lastSequence ?? 0);
+  return isDeepStrictEqual(reply.sequences, stored);
 }
 
 function* checkMismatches({ operations, events, places, shownBefore }: Evidence): Findings {

@@ -18,10 +18,12 @@ export const statusOf: Record<ErrorCode, number> = {
   sequence_mismatch: 409,
   fenced: 409,
   log_closed: 409,
+  content_type_mismatch: 409,
   view_failed: 409,
   view_paused: 409,
   schema_incompatible: 409,
   history_trimmed: 410,
+  log_gone: 410,
   too_large: 413,
   query_failed: 422,
   schema_violation: 422,
@@ -41,8 +43,10 @@ const retryAfterSecs: Partial<Record<ErrorCode, number>> = {
 export const bodyOf = ({ message, code, details }: ViewfoldError) =>
   JSON.stringify({ error: message, code, ...details });
 
+const answerOf = (error: ViewfoldError) => ({ status: statusOf[error.code], body: bodyOf(error) });
+
 /** The one place where an error becomes a response. */
-export function errorHandler(logger: Logger) {
+export function errorHandler(logger: Logger, answer = answerOf) {
   let quietUntilMs = 0;
   return (thrown: unknown, request: FastifyRequest, reply: FastifyReply): void => {
     const error = forClient(thrown, request.id);
@@ -62,7 +66,8 @@ export function errorHandler(logger: Logger) {
     reply.removeHeader('connection');
     if (error.code === 'unauthorized') reply.header('www-authenticate', 'Bearer');
     if (error.code in retryAfterSecs) reply.header('retry-after', retryAfterSecs[error.code]);
-    reply.code(statusOf[error.code]).type('application/json; charset=utf-8').send(bodyOf(error));
+    const { status, body } = answer(error);
+    reply.code(status).type('application/json; charset=utf-8').send(body);
   };
 }
 

@@ -3,12 +3,12 @@ import type { FastifyRequest } from 'fastify';
 import { Type } from 'typebox';
 import { invalid } from '../../common/errors.ts';
 import { KiB, limits } from '../../common/limits.ts';
-import { metrics } from '../../common/metrics.ts';
 import { Turns } from '../../common/turns.ts';
-import { frameBytesOf, type Append, type EventGroup, type Receipt } from '../../log/commands.ts';
+import type { Append, EventGroup, Receipt } from '../../log/commands.ts';
 import { delimiterIn, splitBatch } from '../appending/delimited-batch.ts';
 import { conditionsOf, metadataOf } from '../appending/headers.ts';
 import { parseJsonBatch } from '../appending/json-batch.ts';
+import { storeAppend } from '../appending/store.ts';
 import { parseCloudBatch, parseCloudEvent } from '../cloudevents/incoming.ts';
 import type { GatewayContext } from '../context.ts';
 import { bytesBody, bytesOf } from '../http/bodies.ts';
@@ -53,15 +53,16 @@ const batchSchema = {
   response: { 200: succeeded({ sequences: Type.Array(Type.Integer()), duplicate }) },
 };
 
-export function appendRoutes(app: App, { directory, enforcer, logs, settings, usage }: GatewayContext): void {
-  async function append(
+export function appendRoutes(app: App, context: GatewayContext): void {
+  const { directory, settings } = context;
+
+  function append(
     request: FastifyRequest,
     log: string,
     groups: EventGroup[],
     batch: boolean,
   ): Promise<Receipt> {
     const { caller } = request;
-    const startedAtMs = performance.now();
     const { key, expectedSequence, fencingToken } = conditionsOf(request.raw.headers, settings);
     const command: Append = {
       kind: 'append',
@@ -72,18 +73,7 @@ export function appendRoutes(app: App, { directory, enforcer, logs, settings, us
       fencingToken,
       overQuota: false,
     };
-    const bytes = caller.tenant.quotas.max_storage_bytes === null ? 0 : frameBytesOf(command);
-    if (bytes > 0) command.overQuota = await usage.isFull(caller.tenant, bytes);
-    let receipt: Receipt | undefined;
-    try {
-      receipt = await directory.withLog(caller, log, (found) =>
-        (found.schemas ? enforcer : logs).append(found, command),
-      );
-    } finally {
-      if (bytes > 0 && !command.overQuota && receipt?.duplicate !== false) usage.refund(caller.tenant, bytes);
-    }
-    metrics.appendSeconds.observe((performance.now() - startedAtMs) / 1000);
-    return receipt;
+    return directory.withLog(caller, log, (found) => storeAppend(context, caller, found, command));
   }
 
   // However many large batches a tenant sends, others get a turn of the event loop between any two.
