@@ -17,7 +17,7 @@ const mayImport = {
   gateway: ['common', 'log', 'catalog', 'views'],
 };
 
-const folders = [...Object.keys(mayImport), 'cli'];
+const folders = [...Object.keys(mayImport), 'cli', 'console'];
 
 const layering = Object.entries(mayImport).map(([folder, allowed]) => {
   const regex = `^(\\.\\./)+(?!(${[folder, ...allowed].join('|')})(/|$))(${folders.join('|')})/`;
@@ -39,11 +39,27 @@ export default defineConfig(
     },
   },
   {
-    files: ['services/**/*.ts', 'sdk/**/*.ts'],
+    files: ['services/**/*.{ts,tsx}', 'sdk/**/*.ts'],
     extends: [ts.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
   },
   layering,
+  {
+    files: ['services/console/**'],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        {
+          patterns: [
+            {
+              regex: `^node:|/services/|/sdk/(?!typescript/index\\.ts$)|^(\\.\\./)+(${folders.join('|')})/`,
+              message: 'services/console may import only the TypeScript SDK.',
+            },
+          ],
+        },
+      ],
+    },
+  },
   {
     // The client runs in browsers too.
     files: ['sdk/typescript/index.ts', 'sdk/typescript/client/**'],

@@ -1,13 +1,14 @@
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { at, filesUnder, fingerprint, publish, readJson, stateDir } from './checkout.js';
+import { bundleConsole, consoleInputs } from './console.js';
 import { run, say } from './run.js';
 
 /** The steps that fill `dist`, in order. */
 export function buildSteps() {
   // The demo, the README and the benchmarks use these. Each takes seconds, so the rest are left to the tests.
   const views = ['balances', 'counter', 'earthquakes'].filter((name) => existsSync(at('examples', name)));
-  const steps = [compile(), ...views.map(example), demoData()];
+  const steps = [compile(), webConsole(), ...views.map(example), demoData()];
   return [...steps, packingList(steps)];
 }
 
@@ -32,7 +33,7 @@ function step(name, inputs, make) {
 
 function compile() {
   const sources = () =>
-    ['services', 'sdk'].flatMap(filesUnder).filter((file) => /\.([cm]?ts|json)$/.test(file));
+    ['services', 'sdk'].flatMap(filesUnder).filter((file) => /^(?!services\/console\/).*\.([cm]?ts|json)$/.test(file));
   // The second writes the type declarations of what the package exports.
   const projects = ['tsconfig.json', 'tsconfig.types.json'];
   return step(
@@ -57,6 +58,13 @@ function compile() {
       return outputs;
     },
   );
+}
+
+export function webConsole() {
+  return step('console', consoleInputs, () => {
+    say('Bundling the console');
+    return bundleConsole();
+  });
 }
 
 function example(name) {

@@ -1,4 +1,4 @@
-import { buildSteps } from './build.js';
+import { buildSteps, webConsole } from './build.js';
 import { install, installingVariable, matchesLock } from './install.js';
 import { withLock } from './lock.js';
 import { python } from './python.js';
@@ -8,6 +8,9 @@ const goals = {
   install: () => perform([install]),
 
   build: () => perform([install, ...buildSteps()]),
+
+  // For the image, which has neither the examples nor the demo.
+  console: () => perform([webConsole()]),
 
   async test() {
     await goals.build();

@@ -37,6 +37,11 @@ const definitions = {
     /^((loopback|uniquelocal|[\da-f.:]+(\/\d+)?)(, *|$))+$/i,
     'addresses or CIDR ranges, with commas',
   ),
+  cors_origins: text(
+    undefined,
+    /^(\*|(https?:\/\/[\w.:[\]-]+(, *|$))+)$/i,
+    'origins such as https://app.example.com, without a path and with commas, or *',
+  ),
   token_ttl_secs: integer(3600, 1, 86_400),
   log_level: oneOf(undefined, ['debug', 'info', 'warn', 'error', 'silent']),
   data_dir: text('.viewfold'),

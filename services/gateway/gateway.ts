@@ -26,6 +26,7 @@ import { RateLimiter } from './rate-limiter.ts';
 import { Reading } from './reading/reading.ts';
 import { appendRoutes } from './routes/appends.ts';
 import { auditRoutes } from './routes/audits.ts';
+import { consoleRoutes } from './routes/console.ts';
 import { consumerRoutes } from './routes/consumers.ts';
 import { eventRoutes } from './routes/events.ts';
 import { healthRoutes } from './routes/health.ts';
@@ -37,6 +38,7 @@ import { tenantRoutes } from './routes/tenants.ts';
 import { tokenRoutes } from './routes/tokens.ts';
 import { viewControlRoutes } from './routes/view-controls.ts';
 import { viewRoutes } from './routes/views.ts';
+import { workerRoutes } from './routes/workers.ts';
 import { Usage } from './usage.ts';
 
 const routes = [
@@ -52,7 +54,9 @@ const routes = [
   tokenRoutes,
   keyRoutes,
   tenantRoutes,
+  workerRoutes,
   healthRoutes,
+  consoleRoutes,
 ];
 
 export function startGateway(settings: Settings, logger: Logger) {

@@ -81,6 +81,7 @@ def test_keys_and_tenants(admin: ViewfoldAdmin, tenant: NewTenant, connect: Conn
     assert [each.tenant_id for each in admin.tenants.list(prefix="acme")] == [tenant.tenant_id]
     before = len(client.jwks()["keys"])
     admin.rotate_signing_key()
+    assert [worker.node_id for worker in admin.workers()] == ["worker-1"]
     assert len(client.jwks()["keys"]) > before
     assert client.is_ready()
     admin.tenants.delete(tenant.tenant_id)

@@ -2,7 +2,7 @@ import { checkSecret, fixed } from './credentials.ts';
 import { invalid } from './failures.ts';
 import { listAll, type ListOptions } from './listing.ts';
 import { segment } from './naming.ts';
-import type { KeySettings, NewKey, NewTenant, Quotas, Tenant, TenantUsage } from './records.ts';
+import type { KeySettings, NewKey, NewTenant, Quotas, Tenant, TenantUsage, WorkerInfo } from './records.ts';
 import { Transport, variable, type CallOptions, type ConnectionOptions } from './transport.ts';
 
 export interface AdminOptions extends ConnectionOptions {
@@ -22,6 +22,12 @@ export class ViewfoldAdmin {
     if (adminKey === undefined) throw invalid('Give the option adminKey, or set VIEWFOLD_ADMIN_KEY.');
     this.#transport = new Transport(connection, fixed(checkSecret('The admin key', adminKey)));
     this.tenants = new Tenants(this.#transport);
+  }
+
+  /** All workers, by node id. */
+  async workers({ signal }: CallOptions = {}): Promise<WorkerInfo[]> {
+    const call = { method: 'GET', path: '/admin/workers', kind: 'read', signal } as const;
+    return (await this.#transport.record<{ workers: WorkerInfo[] }>(call)).workers;
   }
 
   /** Makes every gateway sign tokens with a new key. Old tokens stay valid. */

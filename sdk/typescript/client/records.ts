@@ -141,3 +141,13 @@ export interface TenantUsage extends Tenant {
     snapshotBytes: number;
   };
 }
+
+export interface WorkerInfo {
+  nodeId: string;
+  /** A `draining` worker is handing its views over. A `silent` one has missed its heartbeats, and loses them. */
+  status: 'ready' | 'draining' | 'silent';
+  /** The versions of views that it leads, asleep or awake. */
+  views: number;
+  /** How long ago the gateway saw its last heartbeat. */
+  silentMs: number;
+}

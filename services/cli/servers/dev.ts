@@ -53,6 +53,8 @@ export function runDev(options: DevOptions): Promise<void> {
     );
     const ready = {
       url,
+      // A browser sends no fragment, so the key reaches no server's log.
+      console_url: `${url}/console#key=${apiKey}`,
       api_key: apiKey,
       admin_key: joining.admin_key,
       pid: process.pid,
@@ -96,12 +98,16 @@ async function ensureTenant(settings: Settings, logger: Logger, apiKey: string):
   }
 }
 
-function welcome(ready: { url: string; api_key: string; admin_key: string }, demo = ''): string {
+function welcome(ready: Record<'url' | 'console_url' | 'api_key' | 'admin_key', string>, demo = ''): string {
   return `${demo}
 Viewfold runs at ${ready.url}, and its API is described at ${ready.url}/docs
 
   export VIEWFOLD_URL=${ready.url}
   export VIEWFOLD_API_KEY=${ready.api_key}
+
+This link signs you in to the console:
+
+  ${ready.console_url}
 
 The admin key, for creating tenants, is ${ready.admin_key}
 Press Ctrl-C to stop. The data stays.`;

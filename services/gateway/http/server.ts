@@ -6,6 +6,7 @@ import Fastify from 'fastify';
 import { limits } from '../../common/limits.ts';
 import type { GatewayContext } from '../context.ts';
 import { readBodies } from './bodies.ts';
+import { allowOrigins } from './cors.ts';
 import { errorHandler, noSuchRoute, refuseConnection } from './errors.ts';
 import { observeRequests } from './observing.ts';
 import { validatorCompiler } from './validation.ts';
@@ -49,6 +50,7 @@ export function createServer(context: GatewayContext) {
   app.decorateRequest('heldBytes', 0);
   readBodies(app, transfers);
   observeRequests(app, context);
+  allowOrigins(app, settings.cors_origins);
 
   app.addHook('onRequest', (request, reply, done) => {
     // Fastify would refuse a Content-Type that it cannot parse, and ours never matters.

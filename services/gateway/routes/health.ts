@@ -25,6 +25,4 @@ export function healthRoutes(app: App, { nats }: GatewayContext): void {
     if (!app.server.listening) throw unavailable('The gateway is stopping.');
     return ok;
   });
-
-  app.get('/', { config, schema: { hide: true } }, (_request, reply) => reply.redirect('/docs'));
 }

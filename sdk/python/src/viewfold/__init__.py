@@ -39,6 +39,7 @@ from ._records import (
     Usage,
     VersionStats,
     ViewStats,
+    WorkerInfo,
 )
 from ._view import View
 
@@ -85,4 +86,5 @@ __all__ = [
     "Viewfold",
     "ViewfoldAdmin",
     "ViewfoldError",
+    "WorkerInfo",
 ]

@@ -4,7 +4,7 @@ from typing import Self, Unpack
 from ._credentials import Credentials, check_secret
 from ._errors import invalid
 from ._options import ConnectionOptions, KeySettings, ListOptions, QuotaSettings, segment
-from ._records import NewKey, NewTenant, Tenant, TenantUsage, load
+from ._records import NewKey, NewTenant, Tenant, TenantUsage, WorkerInfo, load
 from ._transport import Call, Transport
 
 _TENANTS = "/admin/tenants"
@@ -31,6 +31,11 @@ class ViewfoldAdmin:
 
     def close(self) -> None:
         self._transport.close()
+
+    def workers(self) -> list[WorkerInfo]:
+        """All workers, by node id."""
+        found = self._transport.json(Call("GET", "/admin/workers", "read"))["workers"]
+        return [load(WorkerInfo, worker) for worker in found]
 
     def rotate_signing_key(self) -> None:
         """Makes every gateway sign tokens with a new key. Old tokens stay valid."""

@@ -166,6 +166,16 @@ class TenantUsage(Tenant):
     usage: Usage
 
 
+@dataclass(frozen=True)
+class WorkerInfo:
+    node_id: str
+    status: Literal["ready", "draining", "silent"]
+    views: int
+    """The versions of views that it leads, asleep or awake."""
+    silent_ms: int
+    """How long ago the gateway saw its last heartbeat."""
+
+
 Record = TypeVar("Record")
 
 
