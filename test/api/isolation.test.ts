@@ -24,6 +24,7 @@ beforeAll(async () => {
   view = await log.deploy('tiny', { name: 'secret-view' });
   await view.answer(1);
   await ok(victim.put(`${log.path}/consumers/secret-consumer`));
+  await ok(victim.post(`${log.path}/schemas/secret-type`, { title: 'secret-schema' }));
   keyId = (await ok(victim.post('/keys', { name: 'secret-key' }))).api_key_id;
   const { paths } = await ok(victim.as(undefined).get('/openapi.json'));
   routes = Object.entries<object>(paths)
@@ -40,6 +41,7 @@ beforeAll(async () => {
     'POST /logs/{log}/trim': { before: 2 },
     'POST /logs/{log}/fence': { token: 'mine' },
     'POST /logs/{log}/consumers/{name}/confirm': { sequence: 1 },
+    'POST /logs/{log}/schemas/{type}': {},
     'POST /logs/{log}/append_batch': 'a\nb',
     'POST /logs/{log}/views/{view}': await guest('tiny'),
     'PUT /logs/{log}/views/{view}': await guest('tiny'),
@@ -49,7 +51,15 @@ beforeAll(async () => {
 
 function call(client: Client, route: (typeof routes)[number], names: Record<string, string> = {}) {
   const id = route.path.startsWith('/admin') ? victim.id : keyId;
-  const values = { log: log.name, view: 'secret-view', name: 'secret-consumer', sequence: '1', id, ...names };
+  const values = {
+    log: log.name,
+    view: 'secret-view',
+    name: 'secret-consumer',
+    type: 'secret-type',
+    sequence: '1',
+    id,
+    ...names,
+  };
   const path = route.path.replace(
     /\{(\w+)\}/g,
     (_, name) => values[name] ?? expect.fail(`no value for {${name}}`),
@@ -65,6 +75,7 @@ async function victimsWorld() {
     logs: await ok(victim.get('/logs')),
     keys: await ok(victim.get('/keys')),
     events: await log.events(),
+    schemas: await ok(victim.get(`${log.path}/schemas`)),
     consumers: await ok(victim.get(`${log.path}/consumers`)),
     view: {
       leader_status,
