@@ -3,8 +3,11 @@ import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { packagePath } from '../../services/common/paths.ts';
 import { scratchFolder } from '../embedded/fixtures.ts';
+import { answerOn, follow, sharedBrowser } from '../support/browser.ts';
 import { launch } from '../support/command.ts';
 import { countEarthquakes, demoOnScreen, expectWalkThrough, launchDev, shell } from '../support/dev.ts';
+
+const open = sharedBrowser();
 
 /** A repository with the files of this checkout as they are now, committed or not. */
 async function repository(): Promise<string> {
@@ -42,16 +45,20 @@ test.each([
       (await shell(`npm pack --silent --pack-destination ${project}`, {})).trim().split('\n').at(-1),
   ],
   ['a git URL', async () => `git+file://${await repository()}`],
-])('installed from %s, it runs the demo, serves the walk-through and builds a view', async (_how, source) => {
+])('installed from %s, it runs the demo, the console and the walk-through, and builds a view', async (_how, source) => {
   const project = join(scratchFolder(), 'project');
   mkdirSync(project);
   await shell(`npm init -y && npm install --no-audit --no-fund ${await source(project)}`, {}, project);
   const viewfold = join(project, 'node_modules/.bin/viewfold');
 
-  const { answer, env } = await demoOnScreen(
+  const { answer, env, link } = await demoOnScreen(
     launchDev(join(project, 'data'), ['--demo'], { command: [viewfold], cwd: project }),
   );
   expect(answer).toEqual(countEarthquakes());
+  const page = await open(link);
+  for (const name of ['earthquakes', 'Views', 'summary']) await follow(page, name);
+  await answerOn(page).toContain(`"count": ${answer.count},`);
+  await page.close();
   await expectWalkThrough(env, join(project, 'node_modules/viewfold'));
   expect(
     await shell(`${viewfold} view build node_modules/viewfold/examples/counter -o c.wasm`, {}, project),

@@ -41,6 +41,7 @@ export async function demoOnScreen({ output, exited }: Running) {
   return {
     answer: JSON.parse(find(/^(\{$[^]*^\})$/m)),
     curl: find(/^ *(curl .*)$/m),
+    link: find(/(\S+\/console#\S+)/),
     env: { VIEWFOLD_URL: find(/VIEWFOLD_URL=(\S+)/), VIEWFOLD_API_KEY: find(/VIEWFOLD_API_KEY=(\S+)/) },
   };
 }

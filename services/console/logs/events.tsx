@@ -1,4 +1,4 @@
-import { useRef, useState } from 'preact/hooks';
+import { useEffect, useRef, useState } from 'preact/hooks';
 import type { Log, LogEvent } from '../sdk.ts';
 import { pause, useChanges, useWork, type Loaded } from '../state/loading.ts';
 import { address } from '../state/navigation.ts';
@@ -16,14 +16,21 @@ import { isForward, pageEvents, readOn, readRange, type Range, type Shelf } from
 const drawMs = 250;
 
 export function Events({ log }: { log: Log }) {
-  const { from, since, until, types } = address.value.params;
+  const { params, visit } = address.value;
+  const { from, since, until, types } = params;
   const range: Range = { from: wholeIn(from), since, until: wholeIn(until), types: listIn(types) };
   const forward = isForward(range);
   const atTail = !forward && range.until === undefined;
-  const [live, setLive] = useState(atTail);
+  const [stoppedVisit, setStoppedVisit] = useState<number>();
+  const live = atTail && stoppedVisit !== visit;
+  const setLive = (on: boolean) => setStoppedVisit(on ? undefined : visit);
   const [opened, setOpened] = useState<number>();
-  const loaded = useShelf(log, range, live);
-  const href = (params: Params) => hrefOf(['logs', log.name, 'events'], { ...params, types });
+  const loaded = useShelf(log, range, live, `${visit} ${useChanges()}`);
+  const card = useRef<HTMLDivElement>(null);
+  useEffect(() => {
+    if (card.current!.getBoundingClientRect().top < 0) card.current!.scrollIntoView();
+  }, [visit]);
+  const href = (start: Params) => hrefOf(['logs', log.name, 'events'], { ...start, types });
   const toggle = ({ sequence }: LogEvent) => {
     // Or new events would push it away while it is being read.
     setLive(false);
@@ -34,7 +41,7 @@ export function Events({ log }: { log: Log }) {
   const headers = { Accept: live ? 'text/event-stream' : undefined };
 
   return (
-    <div class="card">
+    <div class="card" ref={card}>
       <div class="card-head">
         <RangeForm log={log} range={range} />
         <div class="row">
@@ -98,33 +105,33 @@ export function Events({ log }: { log: Log }) {
   );
 }
 
-function useShelf(log: Log, range: Range, live: boolean): Loaded<Shelf> {
+/** Reads afresh whenever `turn` changes. */
+function useShelf(log: Log, range: Range, live: boolean, turn: string): Loaded<Shelf> {
   const [loaded, setLoaded] = useState<Loaded<Shelf>>({});
-  const changes = useChanges();
-  const readAt = useRef<number>(-1);
+  const readAt = useRef('');
   useWork(
     async (signal) => {
       // A list that has been stopped stays as it is, until something is changed from this page.
-      if (!live && readAt.current === changes) return;
+      if (!live && readAt.current === turn) return;
       let shelf: Shelf | undefined;
       do {
         try {
           shelf = await (shelf ? readOn(log, shelf, range.types, signal) : readRange(log, range, signal));
           signal.throwIfAborted();
           if (!shelf) return;
-          readAt.current = changes;
+          readAt.current = turn;
           setLoaded({ value: shelf });
           await pause(drawMs);
         } catch (error) {
           signal.throwIfAborted();
-          setLoaded(({ value }) => ({ value, error }));
+          setLoaded(({ value }) => (readAt.current === turn ? { value, error } : { error }));
           if (hasCode(error, 'invalid_request', 'unauthorized')) return;
           shelf = undefined;
           await pause(3_000);
         }
       } while (live);
     },
-    [live, changes],
+    [live, turn],
   );
   return loaded;
 }

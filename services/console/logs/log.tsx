@@ -1,6 +1,5 @@
 import type { Log } from '../sdk.ts';
 import { useLoad } from '../state/loading.ts';
-import { address } from '../state/navigation.ts';
 import { hrefOf } from '../text/address.ts';
 import { count, size } from '../text/figures.ts';
 import { Facts, Page, Shown } from '../ui/page.tsx';
@@ -55,7 +54,7 @@ export function LogPage({ log, tab: named = '' }: { log: Log; tab?: string }) {
                 </a>
               ))}
             </nav>
-            {tab === 'events' && <Events key={address.value.visit} log={log} />}
+            {tab === 'events' && <Events log={log} />}
             {tab === 'views' && <Views log={log} trimmed={info.firstSequence > 1} />}
             {tab === 'consumers' && <Consumers log={log} />}
             {tab === 'schemas' && <Schemas log={log} />}

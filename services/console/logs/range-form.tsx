@@ -1,6 +1,7 @@
-import { useState } from 'preact/hooks';
+import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import type { Log } from '../sdk.ts';
-import { go } from '../state/navigation.ts';
+import { refresh } from '../state/loading.ts';
+import { address, go } from '../state/navigation.ts';
 import { localTime } from '../text/figures.ts';
 import { Choice, onSubmit } from '../ui/fields.tsx';
 import type { Range } from './reading.ts';
@@ -11,9 +12,19 @@ type Start = 'tail' | 'from' | 'since';
 export function RangeForm({ log, range: { from, since, types } }: { log: Log; range: Range }) {
   const given = from !== undefined ? 'from' : since ? 'since' : 'tail';
   const [start, setStart] = useState<Start>(given);
-  const [sinceMs] = useState(Date.parse(since ?? '') || Date.now() - 600_000);
+  const [recentMs] = useState(Date.now() - 600_000);
+  const sinceMs = Date.parse(since ?? '') || recentMs;
+  const form = useRef<HTMLFormElement>(null);
+  // The fields follow the address in place, so that the keyboard's focus stays.
+  useLayoutEffect(() => {
+    setStart(given);
+    for (const input of form.current!.querySelectorAll<HTMLInputElement>('input:not([type=radio])'))
+      input.value = input.defaultValue;
+  }, [address.value.visit]);
   const path = ['logs', log.name, 'events'];
   const read = onSubmit((values) => {
+    // The address may be the same as before.
+    refresh();
     const time = values.text('since');
     go(path, {
       from: values.text('from'),
@@ -22,7 +33,7 @@ export function RangeForm({ log, range: { from, since, types } }: { log: Log; ra
     });
   });
   return (
-    <form class="row" onSubmit={read}>
+    <form class="row" ref={form} onSubmit={read}>
       <Choice<Start>
         label="Start at"
         value={start}
@@ -63,7 +74,7 @@ export function RangeForm({ log, range: { from, since, types } }: { log: Log; ra
         aria-label="Types"
         placeholder="Types, such as order.*"
         autocomplete="off"
-        defaultValue={types?.join()}
+        defaultValue={types?.join() ?? ''}
       />
       <button class="button">Read</button>
     </form>

@@ -22,7 +22,13 @@ export function RateChart({ log }: { log: Log }) {
       }
     >
       {value.length === 0 && <Problem error={error} />}
-      <Chart points={value} slots={rateSlots} unit="events/s" start={`${span} ago`} />
+      <Chart
+        points={value}
+        slots={rateSlots}
+        unit="events/s"
+        calm="No appends in this time"
+        start={`${span} ago`}
+      />
     </Card>
   );
 }

@@ -12,12 +12,14 @@ interface ChartProps {
   slots: number;
   /** What follows a value. */
   unit: string;
+  /** What to say when all values are 0. */
+  calm: string;
   /** What the left edge stands for. */
   start: string;
 }
 
 /** Bars over time, up to now. */
-export function Chart({ points, slots, unit, start }: ChartProps) {
+export function Chart({ points, slots, unit, calm, start }: ChartProps) {
   const [pointed, point] = useState<number>();
   const peak = Math.max(0, ...points.map(({ value }) => value));
   const bars = Array.from(
@@ -34,6 +36,7 @@ export function Chart({ points, slots, unit, start }: ChartProps) {
         aria-label={`${summary} since ${start}`}
         onPointerLeave={() => point(undefined)}
       >
+        {peak === 0 && points.length > 0 && <p>{calm}</p>}
         {bars.map((bar, slot) => (
           <div onPointerEnter={() => point(slot)}>
             <div
@@ -45,7 +48,7 @@ export function Chart({ points, slots, unit, start }: ChartProps) {
       </div>
       <div class="axis" aria-hidden="true">
         <span>{start}</span>
-        <b>{chosen ? `${clock(chosen.atMs)} · ${compact(chosen.value)} ${unit}` : summary}</b>
+        <b>{chosen ? `${clock(chosen.atMs)} · ${compact(chosen.value)} ${unit}` : peak > 0 && summary}</b>
         <span>now</span>
       </div>
     </div>

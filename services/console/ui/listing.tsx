@@ -1,5 +1,5 @@
 import type { ComponentChildren } from 'preact';
-import { useState } from 'preact/hooks';
+import { useEffect, useState } from 'preact/hooks';
 import type { ListOptions } from '../sdk.ts';
 import { useLoad } from '../state/loading.ts';
 import { address, useShared } from '../state/navigation.ts';
@@ -22,9 +22,11 @@ interface ListingProps<Row> {
 
 /** One of the API's lists: searched by the start of a name, paged, and kept current. */
 export function Listing<Row>({ what, list, keyOf, columns, empty, actions }: ListingProps<Row>) {
-  const [prefix, setPrefix] = useState(address.value.params.search ?? '');
+  const { params, visit } = address.value;
+  const [prefix, setPrefix] = useState(params.search ?? '');
   const [starts, setStarts] = useState<string[]>([]);
   const startAfter = starts.at(-1);
+  useEffect(() => setPrefix(params.search ?? ''), [visit]);
   useShared({ search: prefix });
   const loaded = useLoad(
     async (signal) => {

@@ -45,6 +45,7 @@ export function Pause({ view, stats: { leaderStatus } }: ViewProps) {
   if (leaderStatus === 'failed') return null;
   return leaderStatus === 'paused' ? (
     <Ask
+      key="resume"
       label="Resume"
       title="Resume this view?"
       action="Resume"

@@ -19,7 +19,7 @@ export function History({ log, first, last, at, past, onMove }: HistoryProps) {
   const { value: event } = useLoad(
     async (signal) => {
       // Most places are only passed through.
-      await pause(80);
+      await pause(120);
       return at > first && at <= last ? eventAt(log, at, signal) : undefined;
     },
     [at, at <= last],
@@ -61,7 +61,9 @@ export function History({ log, first, last, at, past, onMove }: HistoryProps) {
         {step('One event on', 'next', at + 1)}
       </div>
       {event ? (
-        <EventLine event={event} />
+        <div class={event.sequence === at ? '' : 'passed'}>
+          <EventLine event={event} />
+        </div>
       ) : (
         <span class="event-line muted">{at === 0 && 'Before any event'}</span>
       )}

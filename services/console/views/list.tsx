@@ -45,6 +45,7 @@ export function Views({ log, trimmed }: { log: Log; trimmed: boolean }) {
               drop it above:
             </p>
             <Snippet of={'viewfold view new my-view\nviewfold view build my-view -o my-view.wasm'} />
+            <small>Or try dist/examples/counter.wasm, which comes with Viewfold.</small>
           </Empty>
         }
       />

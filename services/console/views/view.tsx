@@ -52,23 +52,31 @@ export function ViewPage({ log, view }: { log: Log; view: View }) {
           <div class="stack" key={props.stats.viewId}>
             <Trouble {...props} />
             <div class="columns">
-              <Query key={address.value.visit} {...props} />
+              <div class="stack">
+                <Query key={address.value.visit} {...props} />
+                {props.stats.leaderStatus !== 'failed' && (
+                  <Card title="Output">
+                    <div class="card-body">
+                      <Output view={view} of={props.stats} />
+                    </div>
+                  </Card>
+                )}
+                <Upkeep {...props} />
+              </div>
               <div class="stack">
                 <Figures {...props} />
                 <Card title="Lag">
-                  <Chart points={lags.current} slots={lagSlots} unit="behind" start="1 min ago" />
+                  <Chart
+                    points={lags.current}
+                    slots={lagSlots}
+                    unit="behind"
+                    calm="Keeping up"
+                    start="1 min ago"
+                  />
                 </Card>
                 <Audit key={props.stats.version} view={view} />
               </div>
             </div>
-            {props.stats.leaderStatus !== 'failed' && (
-              <Card title="Output">
-                <div class="card-body">
-                  <Output view={view} of={props.stats} />
-                </div>
-              </Card>
-            )}
-            <Upkeep {...props} />
           </div>
         )}
       </Shown>
