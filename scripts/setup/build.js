@@ -33,7 +33,9 @@ function step(name, inputs, make) {
 
 function compile() {
   const sources = () =>
-    ['services', 'sdk'].flatMap(filesUnder).filter((file) => /^(?!services\/console\/).*\.([cm]?ts|json)$/.test(file));
+    ['services', 'sdk']
+      .flatMap(filesUnder)
+      .filter((file) => /^(?!services\/console\/).*\.([cm]?ts|json)$/.test(file));
   // The second writes the type declarations of what the package exports.
   const projects = ['tsconfig.json', 'tsconfig.types.json'];
   return step(

@@ -20,7 +20,9 @@ test('laying JSON out, or splitting an array, keeps its meaning', () => {
 });
 
 test('JSON keeps its digits and the order of its keys', () => {
-  expect(laidOut('{"2":[12345678901234567890,1.0],"1":{}}')).toBe('{\n  "2": [12345678901234567890, 1.0],\n  "1": {}\n}');
+  expect(laidOut('{"2":[12345678901234567890,1.0],"1":{}}')).toBe(
+    '{\n  "2": [12345678901234567890, 1.0],\n  "1": {}\n}',
+  );
 });
 
 test('changes are found by where a value stands', () => {
@@ -64,7 +66,9 @@ test('any name and any input survive an address', () => {
 });
 
 test('a command quotes names and bodies for the shell', () => {
-  expect(curlOf('http://localhost', { path: ['logs', "it's $x", 'append'], body: "@a'b" }).split(' \\\n  ')).toEqual([
+  expect(
+    curlOf('http://localhost', { path: ['logs', "it's $x", 'append'], body: "@a'b" }).split(' \\\n  '),
+  ).toEqual([
     String.raw`curl 'http://localhost/logs/it'\''s%20%24x/append'`,
     '-H "Authorization: Bearer $VIEWFOLD_API_KEY"',
     String.raw`--data-raw '@a'\''b'`,

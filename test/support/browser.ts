@@ -17,7 +17,10 @@ export function sharedBrowser() {
   let browser: Promise<Browser> | undefined;
   afterAll(async () => (await browser)?.close());
   return async function open(url: string): Promise<Page> {
-    browser ??= chromium.launch({ executablePath: findChromium(), args: ['--disable-gpu', '--disable-quic'] });
+    browser ??= chromium.launch({
+      executablePath: findChromium(),
+      args: ['--disable-gpu', '--disable-quic'],
+    });
     const context = await (await browser).newContext({ permissions: ['clipboard-read', 'clipboard-write'] });
     context.setDefaultTimeout(60_000);
     const faults: string[] = [];
@@ -43,7 +46,8 @@ export const follow = (page: Page, name: string) => page.getByRole('link', { nam
 /** Fills the dialog that is open, by its labels, and presses its button. */
 export async function submit(page: Page, button: string, fields: Record<string, string> = {}): Promise<void> {
   const dialog = page.getByRole('dialog');
-  for (const [label, value] of Object.entries(fields)) await dialog.getByLabel(label, { exact: true }).fill(value);
+  for (const [label, value] of Object.entries(fields))
+    await dialog.getByLabel(label, { exact: true }).fill(value);
   await press(dialog, button);
 }
 
@@ -60,7 +64,8 @@ export async function drop(target: Locator, name: string, bytes: Buffer): Promis
   await target.dispatchEvent('drop', { dataTransfer });
 }
 
-export const textOf = (locator: Locator) => expect.poll(() => locator.allTextContents().then((all) => all.join('\n')));
+export const textOf = (locator: Locator) =>
+  expect.poll(() => locator.allTextContents().then((all) => all.join('\n')));
 
 export const answerOn = (page: Page) => textOf(page.getByRole('group', { name: 'Answer', exact: true }));
 
@@ -75,7 +80,9 @@ export async function expectAccessible(page: Page): Promise<void> {
     await page.emulateMedia({ colorScheme, reducedMotion: 'reduce' });
     await page.setViewportSize({ width, height: 800 });
     const { violations } = await page.evaluate<axe.AxeResults>(`axe.run({ resultTypes: ['violations'] })`);
-    const found = violations.flatMap(({ id, nodes }) => nodes.map(({ html }) => `${colorScheme}, ${id}: ${html}`));
+    const found = violations.flatMap(({ id, nodes }) =>
+      nodes.map(({ html }) => `${colorScheme}, ${id}: ${html}`),
+    );
     expect(found).toEqual([]);
     expect(await page.evaluate('document.documentElement.scrollWidth')).toBeLessThanOrEqual(width);
   }

@@ -33,4 +33,8 @@ export const moment = (ms: number) => localTime(ms).replace('T', ' ');
 export const clock = (ms: number) => localTime(ms).slice(11, 19);
 
 export const date = (epochSecs: number) =>
-  new Date(epochSecs * 1000).toLocaleString('en', { dateStyle: 'medium', timeStyle: 'short', hour12: false });
+  new Date(epochSecs * 1000).toLocaleString('en', {
+    dateStyle: 'medium',
+    timeStyle: 'short',
+    hourCycle: 'h23',
+  });

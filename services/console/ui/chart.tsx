@@ -36,7 +36,7 @@ export function Chart({ points, slots, unit, calm, start }: ChartProps) {
         aria-label={`${summary} since ${start}`}
         onPointerLeave={() => point(undefined)}
       >
-        {peak === 0 && points.length > 0 && <p>{calm}</p>}
+        {peak === 0 && <p>{points.length > 0 ? calm : 'Loading…'}</p>}
         {bars.map((bar, slot) => (
           <div onPointerEnter={() => point(slot)}>
             <div

@@ -7,7 +7,8 @@ import { sharedConsole } from './fixtures.ts';
 
 const { newTenant } = sharedConsole();
 
-const numbered = (first: number, last: number) => Array.from({ length: last - first + 1 }, (_, at) => `e${first + at}`);
+const numbered = (first: number, last: number) =>
+  Array.from({ length: last - first + 1 }, (_, at) => `e${first + at}`);
 const rowsOn = (page: Page) => expect.poll(() => page.locator('.events .preview').allTextContents());
 const closed = (page: Page) => page.getByRole('dialog').waitFor({ state: 'detached' });
 

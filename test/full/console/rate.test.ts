@@ -23,3 +23,15 @@ test('the append rate accounts for every event that is left, in a few reads', as
   await log.trim(5);
   expect(await eventsIn(new RateHistory(log, hourMs))).toBe(1);
 });
+
+test('each event counts in the slot of its timestamp', async () => {
+  const log = await (await newClient(installation)).viewfold.log('orders').create();
+  for (let n = 0; n < 40; n++) await log.append('tick');
+  const times = (await log.read()).events.map(({ timestamp }) => timestamp);
+  const slotMs = Math.ceil((times.at(-1)! - times[0]! + 1) / 50);
+
+  const points = await new RateHistory(log, slotMs).points(times.at(-1)!);
+  expect(points.map(({ value }) => Math.round((value * slotMs) / 1000))).toEqual(
+    points.map(({ atMs }) => times.filter((time) => time >= atMs && time < atMs + slotMs).length),
+  );
+});

@@ -21,7 +21,9 @@ test('the console comes under a strict policy, and is not sent twice', async () 
   expect(headers.get('content-security-policy')).toMatch(/^default-src 'none';.*trusted-types 'none'$/);
   expect(headers.get('content-security-policy')).not.toMatch(/unsafe|\*|http|data:/);
   expect(headers.get('x-content-type-options')).toBe('nosniff');
-  expect((await fetch(`${url}/console`, { headers: { 'if-none-match': headers.get('etag')! } })).status).toBe(304);
+  expect((await fetch(`${url}/console`, { headers: { 'if-none-match': headers.get('etag')! } })).status).toBe(
+    304,
+  );
   expect((await fetch(`${url}/console/other.js`)).status).toBe(404);
 });
 
