@@ -29,6 +29,7 @@ import { RateLimiter } from './rate-limiter.ts';
 import { Reading } from './reading/reading.ts';
 import { appendRoutes } from './routes/appends.ts';
 import { auditRoutes } from './routes/audits.ts';
+import { consoleRoutes } from './routes/console.ts';
 import { consumerRoutes } from './routes/consumers.ts';
 import { eventRoutes } from './routes/events.ts';
 import { forkRoutes } from './routes/forks.ts';
@@ -43,6 +44,7 @@ import { tenantRoutes } from './routes/tenants.ts';
 import { tokenRoutes } from './routes/tokens.ts';
 import { viewControlRoutes } from './routes/view-controls.ts';
 import { viewRoutes } from './routes/views.ts';
+import { workerRoutes } from './routes/workers.ts';
 import { s2OverHttp2, s2Routes } from './s2/routes.ts';
 import { Enforcer } from './schemas/enforcer.ts';
 import { Registry } from './schemas/registry.ts';
@@ -66,7 +68,9 @@ const routes = [
   tokenRoutes,
   keyRoutes,
   tenantRoutes,
+  workerRoutes,
   healthRoutes,
+  consoleRoutes,
 ];
 
 export function startGateway(settings: Settings, logger: Logger) {

@@ -51,6 +51,7 @@ from ._records import (
     Usage,
     VersionStats,
     ViewStats,
+    WorkerInfo,
 )
 from ._schemas import Schemas
 from ._view import View
@@ -110,4 +111,5 @@ __all__ = [
     "Viewfold",
     "ViewfoldAdmin",
     "ViewfoldError",
+    "WorkerInfo",
 ]
