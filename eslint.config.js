@@ -13,6 +13,7 @@ const mayImport = {
   schemas: ['common'],
   sandbox: ['common', 'log/frame.ts'],
   audit: ['sandbox', 'views/verdict.ts'],
+  authoring: ['common', 'sandbox', 'audit', 'log/frame.ts'],
   worker: ['common', 'log', 'views', 'sandbox', 'audit'],
   backup: ['common', 'log', 'catalog', 'views'],
   gateway: ['common', 'log', 'catalog', 'views', 'schemas'],
@@ -60,6 +61,11 @@ export default defineConfig(
         },
       ],
     },
+  },
+  {
+    // The command is built on the SDK, and not the other way round.
+    files: ['sdk/testing/**'],
+    rules: { 'no-restricted-imports': ['error', { patterns: ['**/services/cli/**'] }] },
   },
   {
     // The client runs in browsers too.

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { buildView } from '../../dist/services/cli/build/build-view.js';
+import { buildView } from '../../dist/services/authoring/build/build-view.js';
 import { packagePath } from '../../dist/services/common/paths.js';
 import { scratchFolder } from './processes.js';
 

@@ -70,7 +70,7 @@ export function webConsole() {
 }
 
 function example(name) {
-  const inputs = () => [`examples/${name}`, 'services/cli/build', 'wit'].flatMap(filesUnder);
+  const inputs = () => [`examples/${name}`, 'services/authoring/build', 'wit'].flatMap(filesUnder);
   return step(`example-${name}`, inputs, async () => {
     say(`Building the example view ${name}`);
     const [draft, output] = [`${stateDir}/${name}.wasm`, `dist/examples/${name}.wasm`];

@@ -1,9 +1,9 @@
 /** `viewfold/testing`: given, when, then for views, on the real sandbox and under any test runner. */
 import assert from 'node:assert/strict';
 import { fileURLToPath } from 'node:url';
-import { componentOf } from '../../services/cli/build/build-view.ts';
-import type { TestEvent } from '../../services/cli/testing/events.ts';
-import { describeFailure, describeVerdict, testView } from '../../services/cli/testing/test-view.ts';
+import { componentOf } from '../../services/authoring/build/build-view.ts';
+import type { TestEvent } from '../../services/authoring/testing/events.ts';
+import { describeFailure, describeVerdict, testView } from '../../services/authoring/testing/test-view.ts';
 import { compileComponent } from '../../services/sandbox/compile.ts';
 
 export interface Metadata {

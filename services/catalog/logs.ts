@@ -8,7 +8,7 @@ import { Lifecycle, type State } from './lifecycle.ts';
 import { listByName, type ListQuery } from './listing.ts';
 import { isLogName, isUuid } from './names.ts';
 import { originColumns, recordOrigin, type NewOrigin, type Origin } from './origins.ts';
-import type { SchemasInForce } from './schemas.ts';
+import type { SchemaHolder } from './schemas.ts';
 import type { Tenants } from './tenants.ts';
 
 export interface LogSettings {
@@ -28,17 +28,13 @@ export interface Holder {
   reason: string;
 }
 
-export interface Log extends LogAddress, Origin {
+export interface Log extends LogAddress, Origin, SchemaHolder {
   name: string;
   state: State;
   duplicateWindowSecs: number;
   retention: Retention;
   s2: StreamSettings;
   heldBy: Holder[];
-  /** Counts the changes of its schemas. */
-  schemaTurn: number;
-  /** Set by `SchemaRows.addedTo`, if it has any. */
-  schemas?: SchemasInForce;
   createdAt: Date;
 }
 

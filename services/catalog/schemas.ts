@@ -3,7 +3,6 @@ import { LRUCache } from 'lru-cache';
 import { ViewfoldError } from '../common/errors.ts';
 import { limits, MiB } from '../common/limits.ts';
 import type { Database, Queries } from './database.ts';
-import type { Log } from './logs.ts';
 
 export const compatibilities = [
   'NONE',
@@ -30,6 +29,16 @@ export interface SchemaVersion {
 /** The newest version of each of a log's types. */
 export type SchemasInForce = ReadonlyMap<string, SchemaVersion>;
 
+/** What the schemas need of a log's row. */
+export interface SchemaHolder {
+  id: string;
+  tenantId: string;
+  /** Counts the changes of its schemas. */
+  schemaTurn: number;
+  /** Set by `SchemaRows.addedTo`, if it has any. */
+  schemas?: SchemasInForce;
+}
+
 type Draft = Pick<SchemaVersion, 'type' | 'compatibility' | 'document'>;
 
 const columns = 'id, type, version, compatibility, document, created_at as "createdAt"';
@@ -45,7 +54,7 @@ export class SchemaRows {
   constructor(private readonly database: Database) {}
 
   /** The log with its schemas, so that whoever knows it can check events without the catalog. */
-  async addedTo(log: Log | undefined): Promise<Log | undefined> {
+  async addedTo<Log extends SchemaHolder>(log: Log | undefined): Promise<Log | undefined> {
     if (!log?.schemaTurn) return log;
     const key = `${log.id} ${log.schemaTurn}`;
     let schemas = this.known.get(key);
@@ -65,7 +74,7 @@ export class SchemaRows {
   }
 
   /** Adds the version that follows `newest`. Undefined if that is no longer the newest, or the log is gone. */
-  add(log: Log, draft: Draft, newest: SchemaVersion | undefined): Promise<number | undefined> {
+  add(log: SchemaHolder, draft: Draft, newest: SchemaVersion | undefined): Promise<number | undefined> {
     return this.database.transaction(async (transaction) => {
       // Keeps two logs of a tenant from taking the same room.
       await transaction.rows('select from tenants where id = $1 for no key update', log.tenantId);
@@ -86,7 +95,7 @@ export class SchemaRows {
   }
 
   /** Removes all versions, or those below `before` but for the newest. False if the type has none. */
-  remove(log: Log, type: string, before: number | undefined): Promise<boolean> {
+  remove(log: SchemaHolder, type: string, before: number | undefined): Promise<boolean> {
     return this.database.transaction(async (transaction) => {
       await transaction.rows('select from logs where id = $1 for no key update', log.id);
       const ofType = 'from event_schemas where log_id = $1 and type = $2';
@@ -101,12 +110,12 @@ export class SchemaRows {
 }
 
 /** Also locks the log's row, which puts the changes of its schemas in a row. */
-async function nextTurn(transaction: Queries, { id }: Log): Promise<boolean> {
+async function nextTurn(transaction: Queries, { id }: SchemaHolder): Promise<boolean> {
   const sql = `update logs set schema_turn = schema_turn + 1 where id = $1 and state = 'active' returning id`;
   return (await transaction.rows(sql, id)).length > 0;
 }
 
-async function assertWithinLimits(transaction: Queries, log: Log, type: string): Promise<void> {
+async function assertWithinLimits(transaction: Queries, log: SchemaHolder, type: string): Promise<void> {
   const [used] = await transaction.rows<Record<'versions' | 'types' | 'logBytes' | 'tenantBytes', number>>(
     `select count(*) filter (where log_id = $2 and type = $3)::int as versions,
        count(distinct type) filter (where log_id = $2)::int as types,

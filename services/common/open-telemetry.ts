@@ -9,7 +9,7 @@ import {
   TracerProvider,
 } from '@opentelemetry/sdk-trace';
 import { packageVersion } from './paths.ts';
-import type { Tracer } from './tracing.ts';
+import type { Tracer } from './tracer.ts';
 import { within } from './waiting.ts';
 
 const flushMs = 2_000;

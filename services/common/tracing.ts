@@ -1,16 +1,5 @@
-import type { Service } from './service.ts';
 import type { Settings } from './settings.ts';
-
-export interface Span {
-  /** Makes this span the parent of one in another process. */
-  traceparent: string | undefined;
-  end(attributes: Record<string, string | number | undefined>, failed: boolean): void;
-}
-
-export interface Tracer extends Service {
-  /** Missing when tracing is off, so that `tracer.start?.(…)` costs nothing. */
-  start?: (name: string, traceparent: string | undefined) => Span;
-}
+import type { Tracer } from './tracer.ts';
 
 /** OpenTelemetry is loaded only when `tracing.url` is set. */
 export async function startTracer(settings: Settings, role: 'gateway' | 'worker'): Promise<Tracer> {

@@ -3,7 +3,7 @@ import type { Channel } from '../common/channel.ts';
 import { ViewfoldError } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import { Tally } from '../common/tally.ts';
-import type { Tracer } from '../common/tracing.ts';
+import type { Tracer } from '../common/tracer.ts';
 import * as messages from '../views/messages.ts';
 import { Auditing } from './auditing.ts';
 import type { Checker } from './checking.ts';

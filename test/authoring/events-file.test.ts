@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { type EventsFormat, readEvents } from '../../services/cli/testing/events-file.ts';
-import { framesOf } from '../../services/cli/testing/events.ts';
+import { framesOf } from '../../services/authoring/testing/events.ts';
 import { decodeFrame, eventsOf } from '../../services/log/frame.ts';
 import { scratchFolder } from '../embedded/fixtures.ts';
 

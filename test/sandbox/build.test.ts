@@ -2,7 +2,7 @@ import { mkdir, mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { buildView } from '../../services/cli/build/build-view.ts';
+import { buildView } from '../../services/authoring/build/build-view.ts';
 import { CommandError } from '../../services/common/errors.ts';
 import { packagePath } from '../../services/common/paths.ts';
 import { compileComponent } from '../../services/sandbox/compile.ts';

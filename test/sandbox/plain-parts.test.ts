@@ -1,7 +1,7 @@
 import { PassThrough } from 'node:stream';
 import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import * as guestText from '../../services/cli/build/guest/text.ts';
+import * as guestText from '../../services/authoring/build/guest/text.ts';
 import { MessageReader, MessageWriter } from '../../services/sandbox/pipe.ts';
 import { Output } from '../../services/sandbox/runner/output.ts';
 import { Surroundings } from '../../services/sandbox/runner/surroundings.ts';

@@ -5,7 +5,7 @@ import { existsSync } from 'node:fs';
 import { cp, mkdir, readdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { jcoCommand } from '../../services/cli/build/componentize.ts';
+import { jcoCommand } from '../../services/authoring/build/componentize.ts';
 import { packagePath } from '../../services/common/paths.ts';
 
 const cacheFolder = packagePath('node_modules/.cache/viewfold-guests');
@@ -13,7 +13,7 @@ const cacheFolder = packagePath('node_modules/.cache/viewfold-guests');
 const buildCode = [
   'node_modules/@bytecodealliance/jco/package.json',
   'wit',
-  'services/cli/build',
+  'services/authoring/build',
   'sdk/view',
 ];
 
@@ -44,7 +44,7 @@ export async function guest(name: string): Promise<Buffer> {
   return cached(name, source, async (output) => {
     if (source.endsWith('.wat'))
       return writeFile(output, await assemble(await readFile(packagePath(source), 'utf8')));
-    const { buildView } = await import('../../services/cli/build/build-view.ts');
+    const { buildView } = await import('../../services/authoring/build/build-view.ts');
     await buildView(packagePath(source), output);
   });
 }

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import type { Language } from '../new-project.ts';
+import type { Language } from '../../authoring/new-project.ts';
 
 export function newViewCommand(view: Command): void {
   view
@@ -11,7 +11,7 @@ export function newViewCommand(view: Command): void {
     )
     .option('--json', 'print the result as one line of JSON')
     .action(async (folder: string, { lang, json }: { lang: Language; json?: boolean }) => {
-      const { newProject } = await import('../new-project.ts');
+      const { newProject } = await import('../../authoring/new-project.ts');
       const { files, steps } = await newProject(folder, lang);
       const next = steps.map((step) => `  ${step}`).join('\n');
       console.log(

@@ -1,6 +1,6 @@
 import { stat } from 'node:fs/promises';
 import { Option, type Command } from 'commander';
-import type { Engine } from '../build/world.ts';
+import type { Engine } from '../../authoring/build/world.ts';
 import { newViewCommand } from './view-new.ts';
 import { testViewCommand } from './view-test.ts';
 
@@ -25,7 +25,7 @@ export function viewCommands(program: Command): void {
         source: string,
         { output, engine, json }: { output: string; engine: Engine; json?: boolean },
       ) => {
-        const { buildView } = await import('../build/build-view.ts');
+        const { buildView } = await import('../../authoring/build/build-view.ts');
         await buildView(source, output, { engine });
         const { size } = await stat(output);
         console.log(

@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
 import { CommandError, messageOf, systemCodeOf } from '../../common/errors.ts';
 import { decodeText } from '../../common/text.ts';
-import { isRecord, type TestEvent } from './events.ts';
+import { isRecord, type TestEvent } from '../../authoring/testing/events.ts';
 
 export interface EventsFormat {
   /** `lines`: each line is a body. `json`: each line describes an event, as a log's events are read. */

@@ -2,11 +2,16 @@ import { isUtf8 } from 'node:buffer';
 import { asBuffer } from '../../common/binary.ts';
 import { compileComponent } from '../../sandbox/compile.ts';
 import type { OutputLine } from '../../sandbox/sandbox.ts';
-import { componentOf } from '../build/build-view.ts';
+import { componentOf } from '../../authoring/build/build-view.ts';
 import { exitCodes } from '../client/exit-codes.ts';
 import { type EventsFormat, readEvents } from './events-file.ts';
-import { framesOf } from './events.ts';
-import { type Answer, describeFailure, describeVerdict, testView } from './test-view.ts';
+import { framesOf } from '../../authoring/testing/events.ts';
+import {
+  type Answer,
+  describeFailure,
+  describeVerdict,
+  testView,
+} from '../../authoring/testing/test-view.ts';
 
 export interface TestOptions extends EventsFormat {
   query?: string[];

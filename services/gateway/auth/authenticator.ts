@@ -4,7 +4,7 @@ import { LRUCache } from 'lru-cache';
 import { secretPrefix, type Key } from '../../catalog/keys.ts';
 import type { Tenant } from '../../catalog/tenants.ts';
 import { Turns } from '../../common/turns.ts';
-import type { Backend } from '../context.ts';
+import type { Backend } from '../backend.ts';
 import { forbidden, unauthorized, type Caller } from './caller.ts';
 import { tokenExpired, type Grant, type Tokens } from './tokens.ts';
 

@@ -13,7 +13,7 @@ import type { Key } from '../../catalog/keys.ts';
 import type { SigningKeys } from '../../catalog/signing-keys.ts';
 import { ViewfoldError } from '../../common/errors.ts';
 import { repeat, type Loop, type Service } from '../../common/service.ts';
-import type { Backend } from '../context.ts';
+import type { Backend } from '../backend.ts';
 import type { Notices } from '../notices.ts';
 import { unauthorized } from './caller.ts';
 

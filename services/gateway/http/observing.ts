@@ -1,5 +1,5 @@
 import type { FastifyInstance } from 'fastify';
-import type { Span } from '../../common/tracing.ts';
+import type { Span } from '../../common/tracer.ts';
 import type { GatewayContext } from '../context.ts';
 
 declare module 'fastify' {

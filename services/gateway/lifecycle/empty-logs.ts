@@ -1,5 +1,5 @@
 import type { Log } from '../../catalog/logs.ts';
-import type { Backend } from '../context.ts';
+import type { Backend } from '../backend.ts';
 
 /**
  * Gives a log that asks for it a tombstone once it has been empty for long enough, and says whether it has

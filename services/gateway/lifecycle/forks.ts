@@ -4,7 +4,7 @@ import { invalid, storageQuotaUsed, unavailable } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import { Turns } from '../../common/turns.ts';
 import type { Caller } from '../auth/caller.ts';
-import type { Backend } from '../context.ts';
+import type { Backend } from '../backend.ts';
 import type { LogLifecycle } from './logs.ts';
 
 /** Well inside the time after which the janitor takes a creation for dead. */

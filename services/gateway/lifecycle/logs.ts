@@ -3,7 +3,7 @@ import { checkLogName } from '../../catalog/names.ts';
 import { expires, type NewOrigin } from '../../catalog/origins.ts';
 import { makingRoom } from '../../common/nats.ts';
 import { assertReaches, type Caller } from '../auth/caller.ts';
-import type { Backend } from '../context.ts';
+import type { Backend } from '../backend.ts';
 import type { ViewLifecycle } from './views.ts';
 
 export interface Contents {

@@ -6,7 +6,7 @@ import { hasCode, messageOf, ViewfoldError } from '../../common/errors.ts';
 import { repeat, type Loop, type Service } from '../../common/service.ts';
 import { within } from '../../common/waiting.ts';
 import { pinOf, savedSequenceOf, type ViewRecord } from '../../views/record.ts';
-import type { Backend } from '../context.ts';
+import type { Backend } from '../backend.ts';
 import { shutIfEmpty } from './empty-logs.ts';
 import type { LogLifecycle } from './logs.ts';
 

@@ -3,7 +3,7 @@ import type { View } from '../../catalog/views.ts';
 import { hasCode, invalid, unavailable, ViewfoldError } from '../../common/errors.ts';
 import { repeat, type Loop, type Service } from '../../common/service.ts';
 import { sleep } from '../../common/waiting.ts';
-import type { Backend } from '../context.ts';
+import type { Backend } from '../backend.ts';
 import type { VersionStorage } from './versions.ts';
 
 /** Finds the views that another gateway began to replace before it died. */

@@ -3,7 +3,7 @@ import type { Version } from '../../catalog/versions.ts';
 import { makingRoom } from '../../common/nats.ts';
 import { historyTrimmed } from '../../log/trim-point.ts';
 import type { ViewSpec } from '../../views/record.ts';
-import type { Backend } from '../context.ts';
+import type { Backend } from '../backend.ts';
 
 export interface Deployment extends Pick<ViewSpec, 'onError' | 'types'> {
   component: Buffer;

@@ -6,7 +6,7 @@ import { sha256Of } from '../../common/blobs.ts';
 import { hasCode, storageQuotaUsed, unavailable, ViewfoldError } from '../../common/errors.ts';
 import { Turns } from '../../common/turns.ts';
 import type { Caller } from '../auth/caller.ts';
-import type { Backend } from '../context.ts';
+import type { Backend } from '../backend.ts';
 import type { Succession } from './succession.ts';
 import type { Deployment, VersionStorage } from './versions.ts';
 

@@ -9,7 +9,7 @@ import type { Gap } from '../../schemas/compatibility/cases.ts';
 import type { SchemaPool } from '../../schemas/pool.ts';
 import { ProcessLost } from '../../schemas/process.ts';
 import type { Caller } from '../auth/caller.ts';
-import type { Backend } from '../context.ts';
+import type { Backend } from '../backend.ts';
 import { asyncApiOf } from './asyncapi.ts';
 
 type Direction = 'backward' | 'forward';

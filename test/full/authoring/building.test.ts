@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { toolchainEnv } from '../../../scripts/setup/toolchains.js';
 import { event, loadView } from '../../../sdk/testing/index.ts';
-import { buildView, componentOf } from '../../../services/cli/build/build-view.ts';
+import { buildView, componentOf } from '../../../services/authoring/build/build-view.ts';
 import { scratchFolder } from '../../embedded/fixtures.ts';
 import { launch } from '../../support/command.ts';
 import { shell } from '../../support/dev.ts';

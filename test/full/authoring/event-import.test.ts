@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { componentOf } from '../../../services/cli/build/build-view.ts';
+import { componentOf } from '../../../services/authoring/build/build-view.ts';
 import { packagePath } from '../../../services/common/paths.ts';
 import { compileComponent } from '../../../services/sandbox/compile.ts';
 import { decodeProgram } from '../../../services/sandbox/program.ts';
