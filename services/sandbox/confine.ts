@@ -53,6 +53,8 @@ export function spawnCompiler(): Confined {
   const packages = transpilerPath.replace(new RegExp(`(?<=\\${sep}node_modules)\\${sep}.*`), '');
   const flags = flagsToRead([...[...ownCode, 'node_modules'].map((path) => packagePath(path)), packages]);
   flags.push('--allow-worker', '--allow-addons', jcoFlag);
+  // jco's own WebAssembly runs once, so optimizing it would cost up to twice what the work does.
+  flags.push('--no-wasm-tier-up', '--no-wasm-dynamic-tiering');
   return start([...flags, packagePath('dist/services/sandbox/compiler/main.js')], false);
 }
 
