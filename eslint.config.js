@@ -21,14 +21,27 @@ const mayImport = {
 
 const folders = [...Object.keys(mayImport), 'cli', 'console'];
 
+const restricted = (files, regex, message) => ({
+  files: [files],
+  rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
+});
+
 const layering = Object.entries(mayImport).map(([folder, allowed]) => {
   const regex = `^(\\.\\./)+(?!(${[folder, ...allowed].join('|')})(/|$))(${folders.join('|')})/`;
-  const message = `services/${folder} may import only: ${allowed.join(', ') || 'itself'}.`;
-  return {
-    files: [`services/${folder}/**`],
-    rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
-  };
+  return restricted(
+    `services/${folder}/**`,
+    regex,
+    `services/${folder} may import only: ${allowed.join(', ') || 'itself'}.`,
+  );
 });
+
+/** By depth, since the console has folders of its own that are named like those of `services/`. */
+const consoleLayering = ['services/console/*.{ts,tsx}', 'services/console/*/*.{ts,tsx}'].map(
+  (files, depth) => {
+    const regex = `^node:|^(?!(\\.\\./){2}sdk/typescript/index\\.ts$)(\\.\\./){${depth + 1}}`;
+    return restricted(files, regex, 'services/console may import only the TypeScript SDK.');
+  },
+);
 
 export default defineConfig(
   { ignores: ['dist', '.viewfold', '**/assembly'] },
@@ -46,27 +59,12 @@ export default defineConfig(
     languageOptions: { parserOptions: { projectService: true } },
   },
   layering,
-  {
-    files: ['services/console/**'],
-    rules: {
-      'no-restricted-imports': [
-        'error',
-        {
-          patterns: [
-            {
-              regex: `^node:|/services/|/sdk/(?!typescript/index\\.ts$)|^(\\.\\./)+(${folders.join('|')})/`,
-              message: 'services/console may import only the TypeScript SDK.',
-            },
-          ],
-        },
-      ],
-    },
-  },
-  {
-    // The command is built on the SDK, and not the other way round.
-    files: ['sdk/testing/**'],
-    rules: { 'no-restricted-imports': ['error', { patterns: ['**/services/cli/**'] }] },
-  },
+  consoleLayering,
+  restricted(
+    'sdk/testing/**',
+    '/services/cli/',
+    'The command is built on the SDK, and not the other way round.',
+  ),
   {
     // The client runs in browsers too.
     files: ['sdk/typescript/index.ts', 'sdk/typescript/client/**'],
