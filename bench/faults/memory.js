@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { built, example } from '../support/components.js';
+import { built } from '../support/components.js';
 import { Connection, eventOf, range } from '../support/load.js';
 import { familyOf, residentMiB } from '../support/processes.js';
 import { round, table } from '../support/statistics.js';
@@ -12,7 +12,7 @@ export async function measureMemory() {
   const viewfold = await startViewfold();
   const [tenant, worker] = await Promise.all([viewfold.newTenant(), viewfold.addWorker()]);
   const engines = {
-    QuickJS: example('balances'),
+    QuickJS: await built('examples/balances'),
     StarlingMonkey: await built('examples/balances', { engine: 'starlingmonkey' }),
   };
   const rows = [];

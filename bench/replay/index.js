@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { compileComponent } from '../../dist/services/sandbox/compile.js';
-import { compiledBalances, example } from '../support/components.js';
+import { built, compiledBalances } from '../support/components.js';
 import { eventOf, firstBalance, range, timed } from '../support/load.js';
 import { ownNats, preload, publishAll } from '../support/nats.js';
 import { cleanly, scratchFolder, startNode } from '../support/processes.js';
@@ -25,7 +25,7 @@ export async function measureReplay({ rounds }) {
 
   const rates = {};
   for (const [guest, component] of Object.entries({
-    TypeScript: example('balances'),
+    TypeScript: await built('examples/balances'),
     AssemblyScript: await compiledBalances(),
   })) {
     const program = join(scratchFolder(), 'program');

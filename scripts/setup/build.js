@@ -6,8 +6,8 @@ import { run, say } from './run.js';
 
 /** The steps that fill `dist`, in order. */
 export function buildSteps() {
-  // The demo, the README and the benchmarks use these. Each takes seconds, so the rest are left to the tests.
-  const views = ['balances', 'counter', 'earthquakes'].filter((name) => existsSync(at('examples', name)));
+  // The demo and the README use these. Each takes seconds, so the rest are built by whoever needs them.
+  const views = ['counter', 'earthquakes'].filter((name) => existsSync(at('examples', name)));
   const steps = [compile(), webConsole(), ...views.map(example), demoData()];
   return [...steps, packingList(steps)];
 }

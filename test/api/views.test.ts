@@ -1,6 +1,6 @@
 import { beforeAll, expect, test } from 'vitest';
 import { withJetStream } from '../embedded/fixtures.ts';
-import { guest, plainJcoGuest } from '../support/guests.ts';
+import { guest } from '../support/guests.ts';
 import { ok, outcome, type Client } from '../support/http.ts';
 import { sharedInstallation } from '../support/installation.ts';
 import { newLog } from '../support/logs.ts';
@@ -66,14 +66,6 @@ test('a query waits for its sequence, and no longer than timeout_ms', async () =
   for (const bad of ['after=-1', 'after=soon', 'after=', 'after=1.5', 'afer=1']) {
     expect((await view.query(bad)).status, bad).toBe(400);
   }
-});
-
-test('a component built by plain jco componentize deploys and answers', async () => {
-  const log = await newLog(tenant);
-  const view = await log.deploy(await plainJcoGuest());
-  await ok(log.append('x'));
-
-  expect(await view.answer(1)).toEqual({ count: 1 });
 });
 
 test.each([

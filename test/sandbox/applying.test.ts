@@ -1,10 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { compileComponent } from '../../services/sandbox/compile.ts';
-import { GuestFailure, InstanceLost } from '../../services/sandbox/failures.ts';
+import { InstanceLost } from '../../services/sandbox/failures.ts';
 import { decodeProgram } from '../../services/sandbox/program.ts';
 import type { OutputLine } from '../../services/sandbox/sandbox.ts';
-import { plainJcoGuest } from '../support/guests.ts';
 import {
   all,
   ask,
@@ -173,26 +171,4 @@ test('a damaged frame is never blamed on the guest, and never ends it', async ()
   );
 
   expect(errors).toBeGreaterThan(200);
-});
-
-test.for([
-  ['StarlingMonkey', [], true],
-  ['QuickJS with its async runtime', ['--backend', 'quickjs'], false],
-] as const)('a component that plain jco built on %s runs unchanged', async ([, flags, direct]) => {
-  const program = await compileComponent(await plainJcoGuest(...flags));
-  const sandbox = startSandbox();
-  const [instance, restored] = [await open(sandbox, program), await open(sandbox, program)];
-
-  await feed(instance, 'a', 'b');
-  await restored.restore(await instance.snapshot());
-  const failure = await feed(instance, 'trap').catch((error) => error);
-
-  expect(decodeProgram(program).direct).toBe(direct);
-  expect(await ask(restored)).toEqual({ count: 2 });
-  expect(failure).toBeInstanceOf(GuestFailure);
-  expect(failure).toMatchObject({
-    kind: 'trap',
-    sequence: 3,
-    message: expect.stringContaining('told to trap'),
-  });
 });

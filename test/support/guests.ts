@@ -17,6 +17,7 @@ const buildCode = [
   'sdk/view',
 ];
 
+const builtBySetup = ['counter', 'earthquakes'];
 const built = new Map<string, Promise<Buffer>>();
 
 /** A piece of a text, and what takes its place. */
@@ -37,6 +38,7 @@ const faults: Record<string, Edit> = {
 /** The component for `test/guests/NAME.ts`, `test/guests/NAME.wat`, `examples/NAME` or one of the `faults`. */
 export async function guest(name: string): Promise<Buffer> {
   if (faults[name]) return editedGuest('tiny', faults[name]);
+  if (builtBySetup.includes(name)) return readFile(packagePath(`dist/examples/${name}.wasm`));
   const source = [`test/guests/${name}.ts`, `test/guests/${name}.wat`, `examples/${name}/view.ts`].find(
     (path) => existsSync(packagePath(path)),
   );
