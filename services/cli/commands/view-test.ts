@@ -13,7 +13,7 @@ export function testViewCommand(view: Command): void {
     .command('test')
     .description('run a view over a file of events, without a server, and check that it is deterministic')
     .argument('<source>', 'a component, or anything that `view build` takes')
-    .argument('<events>', 'a file with one event on each line, or - for stdin')
+    .argument('<events>', 'a file with one event on each line, a JSON array or an export; - for stdin')
     .option(
       '-q, --query <input>',
       'a query to ask; repeat it for more (default: the empty one)',
@@ -29,6 +29,7 @@ export function testViewCommand(view: Command): void {
         .choices(['lines', 'json'])
         .default('lines'),
     )
+    .option('--encoding <name>', "the file's, where it leaves doubt, such as windows-1250 or shift_jis")
     .option('--points <count>', 'at how many sequences to query, snapshot and restore', parsePoints, 25)
     .option('--json', 'print the result as one line of JSON')
     .addHelpText(

@@ -11,6 +11,15 @@ export const recordLengthMax = 7 * limits.eventBytesMax;
 const tooLong = (place: Place, hint: string) =>
   new BadFile(`It is far over the ${limits.eventBytesMax} bytes that an event may have. ${hint}`, place);
 
+/** Undefined if it is not JSON. */
+export function parsed(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
 function eventOf(text: string, place: Place): FileEvent {
   let value: unknown;
   try {
@@ -29,7 +38,7 @@ function eventOf(text: string, place: Place): FileEvent {
 }
 
 /** Without the spaces and newlines between its tokens. */
-function compact(json: string): string {
+export function compact(json: string): string {
   if (!/\s/.test(json)) return json;
   let [result, start, inString] = ['', 0, false];
   for (let at = 0; at < json.length; at++) {

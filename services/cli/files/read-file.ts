@@ -4,7 +4,7 @@ import { KiB, limits } from '../../common/limits.ts';
 import { decoded } from './decoding.ts';
 import { isObject } from './export-line.ts';
 import { BadFile, gathered, type FileEvent, type FileOptions, type Format } from './file-event.ts';
-import { readArray, readLines, recordLengthMax } from './json.ts';
+import { parsed, readArray, readLines, recordLengthMax } from './json.ts';
 import { peek } from './peek.ts';
 import { readTable } from './table.ts';
 import { unpacked } from './unpacking.ts';
@@ -25,14 +25,6 @@ export async function* readFile(
     yield* gathered<FileEvent>((events) => {
       for (const event of group) events.push(completed(event, options));
     });
-  }
-}
-
-function parsed(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
   }
 }
 

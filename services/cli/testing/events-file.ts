@@ -1,7 +1,11 @@
-import { readFile } from 'node:fs/promises';
-import { buffer } from 'node:stream/consumers';
+import { createReadStream } from 'node:fs';
+import { text as gather } from 'node:stream/consumers';
 import { CommandError, messageOf, systemCodeOf } from '../../common/errors.ts';
-import { decodeText } from '../../common/text.ts';
+import { ArrayCutter } from '../../common/json-array.ts';
+import { decoded } from '../files/decoding.ts';
+import { BadFile, describePlace } from '../files/file-event.ts';
+import { compact, parsed } from '../files/json.ts';
+import { unpacked } from '../files/unpacking.ts';
 import { isRecord, type TestEvent } from '../../authoring/testing/events.ts';
 
 export interface EventsFormat {
@@ -11,31 +15,67 @@ export interface EventsFormat {
   type?: string | undefined;
   /** The field of a JSON body that holds its type. */
   typeField?: string | undefined;
+  encoding?: string | undefined;
 }
 
-/** Reads one event from each line that is not blank. `-` is stdin. */
+/** The text of one event. */
+interface Piece {
+  text: string;
+  place: string;
+}
+
+/** Reads a file in any form that `import` takes JSON in, but its lines need not be JSON. `-` is stdin. */
 export async function readEvents(file: string, options: EventsFormat): Promise<TestEvent[]> {
   const name = file === '-' ? 'stdin' : file;
-  const bytes = await (file === '-' ? buffer(process.stdin) : readFile(file)).catch((error: unknown) => {
-    const cause = systemCodeOf(error) === 'ENOENT' ? 'there is no such file' : messageOf(error);
-    throw new CommandError(`Cannot read the events in ${name}: ${cause}.`);
-  });
-  const text = decodeText(bytes);
-  // UTF-16 without a byte-order mark passes for UTF-8 that is full of NULs.
-  if (text === undefined || text.includes('\0')) {
-    throw new CommandError(
-      `${name} is neither UTF-8 nor UTF-16 with a byte-order mark. Give binary events as body_base64, with --format json.`,
-    );
-  }
-  const events = text.split(/\r\n?|\n/).flatMap((line, index) => {
-    if (line.trim() === '') return [];
-    const place = `${name}, line ${index + 1}`;
+  const pieces = piecesOf(await textIn(file, name, options.encoding), name);
+  if (pieces.length === 0) throw new CommandError(`${name} holds no events.`);
+  return pieces.map(({ text, place }) => {
     const event: TestEvent =
-      options.format === 'json' ? described(line, place) : { body: Buffer.from(line), place };
+      options.format === 'json' || isExported(text)
+        ? described(text, place)
+        : { body: Buffer.from(text), place };
     return { ...event, type: event.type ?? typeIn(event, options) ?? options.type };
   });
-  if (events.length === 0) throw new CommandError(`${name} holds no events.`);
-  return events;
+}
+
+async function textIn(file: string, name: string, encoding: string | undefined): Promise<string> {
+  try {
+    return await gather(decoded(unpacked(file === '-' ? process.stdin : createReadStream(file)), encoding));
+  } catch (error) {
+    if (error instanceof BadFile) {
+      const place = error.place ? `${name}, ${describePlace(error.place)}` : name;
+      const binary = error.message.includes('NUL')
+        ? ' Give binary events as body_base64, with --format json.'
+        : '';
+      throw new CommandError(`${place}: ${error.message}${binary}`);
+    }
+    const cause = systemCodeOf(error) === 'ENOENT' ? 'there is no such file' : messageOf(error);
+    throw new CommandError(`Cannot read the events in ${name}: ${cause}.`);
+  }
+}
+
+/** The lines that are not blank, or the items if the file is one JSON array. */
+function piecesOf(whole: string, name: string): Piece[] {
+  const lines = whole
+    .split('\n')
+    .flatMap((text, index) => (text.trim() === '' ? [] : { text, place: `${name}, line ${index + 1}` }));
+  // A single line is an event, whatever it holds, unless the file's name says otherwise.
+  const value = lines.length > 1 || /\.json(\.gz)?$/i.test(name) ? parsed(whole) : undefined;
+  if (isRecord(value) && lines.length > 1) {
+    throw new CommandError(
+      `${name} is one JSON object over several lines. Give one event on each line, as "jq -c" does, or one array of them.`,
+    );
+  }
+  if (!Array.isArray(value)) return lines;
+  return [...new ArrayCutter().push(Buffer.from(whole))].map(({ bytes }, index) => ({
+    text: compact(bytes.toString()),
+    place: `${name}, item ${index + 1}`,
+  }));
+}
+
+function isExported(text: string): boolean {
+  const value = text.includes('"viewfold_export"') ? parsed(text) : undefined;
+  return isRecord(value) && value.viewfold_export !== undefined;
 }
 
 function objectIn(text: string, place: string): Record<string, unknown> {
