@@ -168,16 +168,39 @@ function readSettingsFile(file: string): Map<string, string> {
 }
 
 function parseFile(file: string): object {
+  const text = textIn(file);
   try {
-    const text = decodeText(readFileSync(file));
-    if (text === undefined) throw new Error('it is not UTF-8 text');
     return parse(text);
   } catch (error) {
-    if (error instanceof TomlError) {
-      // Only the first line: the rest quotes the file, which may hold secrets.
-      throw new CommandError(`${file}, line ${error.line}: ${error.message.split('\n')[0]}.`);
-    }
+    if (!(error instanceof TomlError)) throw error;
+    // Only the first line of the message: the rest quotes the file, which may hold secrets.
+    const cause = slipIn(text.split('\n')[error.line - 1] ?? '') ?? error.message.split('\n')[0];
+    throw new CommandError(`${file}, line ${error.line}: ${cause}.`);
+  }
+}
+
+function textIn(file: string): string {
+  try {
+    const bytes = readFileSync(file);
+    const text = decodeText(bytes);
+    if (text !== undefined && !text.includes('\0')) return text.replace(/\r\n?/g, '\n');
+    const lines = bytes.toString().split(/\r\n?|\n/);
+    const line = lines.findIndex((each) => each.includes('\ufffd') || each.includes('\0')) + 1;
+    throw new Error(`line ${line} is not UTF-8 text. Save the file as UTF-8`);
+  } catch (error) {
     const cause = systemCodeOf(error) === 'ENOENT' ? 'there is no such file' : messageOf(error);
     throw new CommandError(`Cannot read the settings in ${file}: ${cause}.`);
   }
 }
+
+/** What copying and typing leave in a line, for which the parser has only words such as "invalid value". */
+const slips: [RegExp, string][] = [
+  [/^\s*```/, 'this is a code fence of Markdown. Remove it'],
+  [/^[^"'#]*[\u00a0\u2000-\u200b\u202f\u3000]/, 'it has a no-break or other special space. Type a plain one'],
+  [/^[^"'#]*[‘’“”„]/, 'it has curly quotes. Type straight ones'],
+  [/^\s*[\w.]+\s*:/, 'the file is TOML, so write name = value'],
+  [/^[^"'#]*=\s*"[^"]*\w:\\[^\\]/, 'a backslash starts an escape. Put the path in single quotes'],
+  [/^[^"'#]*=\s*\d+\s*[KMG]i?B?\s*(#|$)/i, 'a number takes no unit. Give sizes in bytes'],
+];
+
+const slipIn = (line: string) => slips.find(([pattern]) => pattern.test(line))?.[1];

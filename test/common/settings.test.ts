@@ -25,6 +25,7 @@ test('a flag wins over the environment, which wins over the file', () => {
 test.each([
   ['a byte-order mark', Buffer.from('\ufeffdata_dir = "é"\n')],
   ['CRLF and empty lines', Buffer.from('\r\n\r\ndata_dir = "é"\r\n')],
+  ['CR alone', Buffer.from('# a comment\rdata_dir = "é"\r')],
   ['UTF-16', Buffer.from('\ufeffdata_dir = "é"\r\n', 'utf16le')],
   ['big-endian UTF-16', Buffer.from('\ufeffdata_dir = "é"', 'utf16le').swap16()],
 ])('a file with %s reads like the clean one', (_how, content) => {
@@ -37,7 +38,14 @@ test.each([
   ['port = true', 'must be a number or text in quotes.'],
   ['\nadmin_key = hunter2-hunter2-hunter2', 'line 2:'],
   ['admin_key = "hunter2"', 'must be 16 to 256'],
-  [Buffer.from('data_dir = "é"', 'latin1'), 'not UTF-8'],
+  [Buffer.from('port = 1\ndata_dir = "é"', 'latin1'), 'line 2 is not UTF-8'],
+  [Buffer.from('port = 1', 'utf16le'), 'line 1 is not UTF-8'],
+  ['```toml\nport = 1\n```', 'line 1: this is a code fence'],
+  ['host = "a"\nport =\u00a01', 'line 2: it has a no-break'],
+  ['admin_key = “hunter2”', 'curly quotes'],
+  ['admin_key: hunter2', 'write name = value'],
+  ['data_dir = "C:\\Users\\hunter2"', 'single quotes'],
+  ['[limits]\nsnapshot_bytes = 64 MiB', 'line 2: a number takes no unit'],
 ])('the file %j is refused with the cause and without its values', (content, cause) => {
   const load = () => loadSettings({ file: saved(content) });
   expect(load).toThrow(cause);
