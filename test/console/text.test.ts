@@ -51,8 +51,21 @@ test.each(['JSON', 'Text', 'Hex'] as const)('a large body is cut when shown as %
   expect(pieces.map(({ text }) => text).join('').length).toBeLessThanOrEqual(100_000);
 });
 
-test('lines lose only their newlines', () => {
-  expect(eventsIn(bytes('a\r\n\n b'), 'lines')).toEqual([bytes('a\r'), bytes(' b')]);
+const saved = '\ufeffté\r\n\r\n b\r\n';
+
+test.for([
+  ['UTF-8', Buffer.from(saved)],
+  ['UTF-16LE', Buffer.from(saved, 'utf16le')],
+  ['UTF-16BE', Buffer.from(saved, 'utf16le').swap16()],
+] as const)('lines in %s lose only their mark and their ends', ([, file]) => {
+  expect(eventsIn(file, 'lines')).toEqual(['té', ' b']);
+  expect(eventsIn(file, 'one')).toEqual([file]);
+});
+
+test('an array is decoded too, and text in a doubtful encoding is refused', () => {
+  expect(eventsIn(Buffer.from('\ufeff["é"]', 'utf16le'), 'array')).toEqual(['"é"']);
+  expect(() => eventsIn(Buffer.from('["é"]', 'latin1'), 'array')).toThrow('not UTF-8');
+  expect(() => eventsIn(Buffer.from('a\nb', 'utf16le'), 'lines')).toThrow('not UTF-8');
 });
 
 test('any name and any input survive an address', () => {

@@ -65,8 +65,8 @@ function AppendDialog({ log, fenced, onClose }: AppendProps & { onClose: () => v
     };
   }
 
-  // The API takes no array of bare values, so no one command sends such a file.
-  const curl = !(file && split === 'array') && <CopyCurl request={(form) => request(new Values(form!))} />;
+  // The API neither decodes a file nor takes an array of bare values, so no one command does the same.
+  const curl = !(file && split !== 'one') && <CopyCurl request={(form) => request(new Values(form!))} />;
   return (
     <Dialog title="Append events" action="Append" run={append} onClose={onClose} aside={curl}>
       <Choice<Split>
