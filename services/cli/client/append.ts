@@ -19,6 +19,9 @@ export async function append(name: string, event: string | undefined, options: O
   const { type, header: headers, idempotencyKey, expectedSequence, fencingToken } = options;
   const how = { type, headers, idempotencyKey, expectedSequence, fencingToken };
   if (options.lines) {
+    // Cut at its newline bytes, it would leave halves of characters in the log for good.
+    if (/^(fffe|feff)/.test(body.toString('hex', 0, 2)))
+      throw invalid('The lines are in UTF-16. Save them as UTF-8, or load them with "viewfold import".');
     const stored = await log.appendBatch(linesOf(body), how);
     const { sequences, duplicate } = stored;
     const what = `${count(sequences.length, 'event')}, up to sequence ${sequences.at(-1)}`;

@@ -36,6 +36,7 @@ const commands = {
   'GET /admin/tenants lists': '"viewfold tenant list" lists',
   'as Fencing-Token': 'with --fencing-token',
   'from=earliest': '--from earliest',
+  'state=restore': '--state restore',
   'raise timeout_ms': 'raise --timeout-ms',
 };
 

@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { createInterface } from 'node:readline/promises';
 import { buffer } from 'node:stream/consumers';
-import { messageOf } from '../../common/errors.ts';
+import { messageOf, systemCodeOf } from '../../common/errors.ts';
 import { invalid } from './failures.ts';
 import { printable } from './printing.ts';
 
@@ -12,7 +12,8 @@ export async function readInput(argument?: string, file?: string): Promise<Buffe
   try {
     return await (file === '-' ? buffer(process.stdin) : readFile(file));
   } catch (error) {
-    throw invalid(`Cannot read ${file}: ${messageOf(error)}`);
+    const cause = systemCodeOf(error) === 'ENOENT' ? 'there is no such file' : messageOf(error);
+    throw invalid(`Cannot read ${file}: ${cause}.`);
   }
 }
 

@@ -94,7 +94,7 @@ test('logs are bounded, trimmed, fenced and closed', async () => {
   expect(await text('log trim log --before 3')).toBe('The log log starts at sequence 3.\n');
   expect(await run('tail log --from 1')).toMatchObject(failure(4, /trimmed/));
   save('tiny.wasm', await guest('tiny'));
-  expect((await run('view deploy tiny.wasm --log log')).stderr).toContain('--from earliest');
+  expect((await run('view deploy tiny.wasm --log log')).stderr).toMatch(/--from earliest.*--state restore/);
   expect(await json('view deploy tiny.wasm --log log --from earliest')).toMatchObject({
     processed_sequence: 3,
   });

@@ -61,7 +61,11 @@ test('logs are made, filled, shown and deleted', async () => {
   expect(await json('append orders --lines', 'a\r\n\nb\n')).toEqual({ sequences: [2, 3], duplicate: false });
   await text('append orders', Buffer.of(0xff, 0x0a));
   expect(await run('append orders')).toMatchObject(failure(2, /Give the event/));
-  expect(await run('append orders -f missing')).toMatchObject(failure(2, /Cannot read missing/));
+  expect(await run('append orders -f missing')).toMatchObject(
+    failure(2, /Cannot read missing: there is no such file/),
+  );
+  const utf16 = Buffer.from('\ufeffa\r\nb\r\n', 'utf16le');
+  expect(await run('append orders --lines', utf16)).toMatchObject(failure(2, /UTF-16/));
   const mismatch = await run('append orders x --expected-sequence 1 --json');
   expect([mismatch.code, JSON.parse(mismatch.stderr)]).toMatchObject([5, { last_sequence: 4 }]);
   expect(await logAt(http, 'orders').events()).toMatchObject([
