@@ -54,13 +54,16 @@ export async function newProject(folder: string, language: Language) {
     );
   }
   const template: Template = templates[language];
+  const installed = hasViewfoldAbove(project);
+  const links = language === 'ts' && !installed;
+  const viewfold = installed || links ? 'npx viewfold' : commandAsRun();
   const steps = [
     ...template.steps,
-    `viewfold view test . events.ndjson --query '{"top":2}'`,
-    'viewfold log create scores',
-    `viewfold view deploy . --log scores --name ${name}`,
+    `${viewfold} view test . events.ndjson --query '{"top":2}'`,
+    `${viewfold} log create scores --if-missing`,
+    `${viewfold} view deploy . --log scores --name ${name}`,
+    `${viewfold} query scores ${name}`,
   ];
-  const links = language === 'ts' && !hasViewfoldAbove(project);
   const files = new Map([
     [
       'README.md',
@@ -88,6 +91,12 @@ function adapt(text: string, name: string): string {
   return text
     .replace(/^(name = "|module )leaderboard\b/m, `$1${packageName}`)
     .replaceAll('"../../wit', '"wit');
+}
+
+/** Only a global installation has put `viewfold` on PATH. A checkout's script works from any folder. */
+function commandAsRun(): string {
+  if (process.env.npm_lifecycle_event !== 'viewfold') return 'viewfold';
+  return `npm run -s --prefix '${resolve(packagePath()).replaceAll("'", `'\\''`)}' viewfold --`;
 }
 
 function hasViewfoldAbove(folder: string): boolean {

@@ -25,7 +25,7 @@ export function example(name: string): Promise<Buffer> {
 }
 
 /** Follows the README of an example in AssemblyScript, in a copy. */
-async function coreModuleOf(project: string, folder: string): Promise<string> {
+export async function coreModuleOf(project: string, folder: string): Promise<string> {
   const cwd = join(folder, 'project');
   cpSync(project, cwd, { recursive: true, filter: (path) => !path.endsWith('/node_modules') });
   const npm = (...args: string[]) => promisify(execFile)('npm', args, { cwd });

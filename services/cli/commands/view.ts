@@ -27,9 +27,10 @@ export function viewCommands(program: Command): void {
       ) => {
         const { buildView } = await import('../../authoring/build/build-view.ts');
         await buildView(source, output, { engine });
+        const { default: prettyBytes } = await import('pretty-bytes');
         const { size } = await stat(output);
         console.log(
-          json ? JSON.stringify({ output, bytes: size }) : `Built ${output} (${(size / 1e6).toFixed(1)} MB).`,
+          json ? JSON.stringify({ output, bytes: size }) : `Built ${output} (${prettyBytes(size)}).`,
         );
       },
     );

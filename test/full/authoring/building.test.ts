@@ -4,9 +4,11 @@ import { expect, test } from 'vitest';
 import { toolchainEnv } from '../../../scripts/setup/toolchains.js';
 import { event, loadView } from '../../../sdk/testing/index.ts';
 import { buildView, componentOf } from '../../../services/authoring/build/build-view.ts';
+import { packagePath } from '../../../services/common/paths.ts';
 import { scratchFolder } from '../../embedded/fixtures.ts';
 import { launch } from '../../support/command.ts';
 import { shell } from '../../support/dev.ts';
+import { coreModuleOf } from '../../support/examples.ts';
 
 const viewfold = (cwd: string, args: string[], env = {}) =>
   launch(['view', ...args], { cwd, env: { ...toolchainEnv(), ...env } }).exited;
@@ -60,6 +62,26 @@ test.for([
   });
 
   expect(built).toMatchObject({ code: 1, stderr: expect.stringMatching(advice) });
+});
+
+test.for(['ts', 'go'])(
+  'from a checkout, the steps of a new project in %s name a command that is there',
+  async (lang) => {
+    const folder = scratchFolder();
+    const script = `npm run -s --prefix '${packagePath()}' viewfold -- view new scores --lang ${lang}`;
+    const [, command] = /^ +(.*) view test /m.exec(await shell(script, {}, folder))!;
+
+    expect(await shell(`${command} --help`, { npm_config_yes: 'false' }, join(folder, 'scores'))).toMatch(
+      'Usage: viewfold',
+    );
+  },
+);
+
+test('a small component is not said to have no size', async () => {
+  const folder = scratchFolder();
+  const core = await coreModuleOf(packagePath('examples/balances-assemblyscript'), folder);
+
+  expect((await viewfold(folder, ['build', core, '-o', 'v.wasm'])).stdout).toMatch(/\([1-9][\d.]* kB\)/);
 });
 
 test("a compiler's complaint reaches the author", async () => {
