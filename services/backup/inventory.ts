@@ -66,6 +66,10 @@ export class Inventory {
     return !tenants.has(log.tenantId) && !logs.has(log.id) && !views.has(version?.viewId ?? '');
   }
 
+  leaveOut({ id }: LogAddress): void {
+    this.gone.logs.add(id);
+  }
+
   /** Puts off the log's retention, or with 0 lets it go on. A backup that dies thus holds it for a while only. */
   async holdRetention({ id }: LogAddress, secs: number): Promise<void> {
     await this.live.rows(
@@ -76,7 +80,7 @@ export class Inventory {
   }
 
   /**
-   * Accounts for storage that is missing. A deletion changes the catalog before it touches storage, so
+   * Accounts for storage that is missing. A deletion changes the catalog before it frees storage, so
    * either the catalog shows one, and all that it covers is left out, or the installation has lost data.
    */
   async miss(what: string, log: LogAddress, version?: Version): Promise<void> {

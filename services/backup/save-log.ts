@@ -33,11 +33,20 @@ export async function saveLog(source: Source, log: ListedLog): Promise<LogCounts
       if (error instanceof FormatError)
         throw new CommandError(`Cannot back up log ${log.id}: ${error.message}.`);
       if (!hasCode(error, 'log_not_found')) throw error;
-      await source.inventory.miss('stream', log);
+      if (await hasTombstone(source, log)) source.inventory.leaveOut(log);
+      else await source.inventory.miss('stream', log);
     }
     takeBack();
   }
   throw new CommandError(`The log ${log.id} is purged faster than it can be copied. Try again.`);
+}
+
+/** A log that expires, or is deleted for being empty, gets its tombstone before the catalog hears of it. */
+async function hasTombstone({ nats }: Source, log: ListedLog): Promise<boolean> {
+  const tip = await new LogStream(nats, log).tip().catch((error: unknown) => {
+    if (!hasCode(error, 'log_not_found')) throw error;
+  });
+  return tip?.head.deleted === true;
 }
 
 async function attemptHeld(source: Source, log: ListedLog): Promise<LogCounts | undefined> {

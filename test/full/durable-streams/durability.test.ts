@@ -1,7 +1,7 @@
 /** What a stream knows of its writers outlasts its gateways, its events and its servers. */
 import { expect, test } from 'vitest';
 import { scratchFile, succeed } from '../../backup/fixtures.ts';
-import { withJetStream } from '../../embedded/fixtures.ts';
+import { sql, withJetStream } from '../../embedded/fixtures.ts';
 import { newStream, producer } from '../../support/durable-streams.ts';
 import { ok } from '../../support/http.ts';
 import { ownInstallation, sharedInstallation } from '../../support/installation.ts';
@@ -65,4 +65,22 @@ test('producers, Stream-Seq, lifetimes and forks outlast a purge, a backup and a
   expect((await moved.get()).text).toBe('bc');
   expect((await moved.head()).headers).toMatchObject({ 'stream-ttl': '86400', 'content-type': 'text/plain' });
   expect((await source.at(restored.gateways[0]!).head()).status).toBe(410);
+});
+
+test('a backup leaves out a stream that has expired before the catalog has heard of it', async () => {
+  const own = await ownInstallation({ workers: 0 });
+  const tenant = await own.newTenant();
+  const [kept, brief] = [await newStream(tenant), await newStream(tenant, { 'stream-ttl': 5 })];
+  await kept.post('kept');
+  await sql(own.servers.databaseUrl, 'update logs set expiry_check_at = null');
+  await expect.poll(async () => (await brief.head()).status).toBe(404);
+  await own.gateways[0]!.kill();
+
+  const file = scratchFile();
+  await succeed(['backup', file], own.env);
+
+  const restored = await ownInstallation({ workers: 0 });
+  await succeed(['restore', file], restored.env);
+  expect((await kept.at(restored.gateways[0]!).get()).text).toBe('kept');
+  expect((await brief.at(restored.gateways[0]!).put()).status).toBe(201);
 });
