@@ -15,6 +15,8 @@ export const limits = {
   fencingTokenBytesMax: 256,
   /** Every frame of a log carries its producers, at about 22 bytes each. */
   producersPerLogMax: 256,
+  /** How long an append of a producer's new epoch waits for the first, which it may have overtaken. */
+  epochStartWaitMs: 5_000,
   /** For Producer-Id, Stream-Seq and a stream's Content-Type. */
   streamHeaderBytesMax: 256,
   ttlSecsMax: 2 ** 31 - 1,
@@ -35,6 +37,8 @@ export const limits = {
   basinsPerTenantMax: 1_000,
   s2BatchRecordsMax: 1_000,
   s2BatchHeadersMax: 50_000,
+  /** Fields of protobuf, or brackets and commas of JSON. */
+  s2BatchValuesMax: 160_000,
   s2BatchBytesMax: MiB,
   /** JSON spends up to six bytes on one. */
   s2BodyBytesMax: 7 * MiB,
@@ -97,6 +101,8 @@ export const limits = {
 assert(limits.batchBytesMax + 16 * limits.batchEventsMax < limits.frameBytesMax);
 // A frame, also one that is forwarded, is one NATS message.
 assert(limits.frameBytesMax + MiB < limits.natsPayloadBytes);
+// The bound on values refuses no batch that is within the other limits.
+assert(limits.s2BatchValuesMax >= 3 * limits.s2BatchHeadersMax + 10 * limits.s2BatchRecordsMax);
 // Two late heartbeats must not cost a healthy worker its views.
 assert(limits.leaseMs > 3 * limits.heartbeatMs + limits.pollMs);
 // A revoked key stops working within 2 s.

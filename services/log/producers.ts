@@ -1,7 +1,7 @@
 /** The order that writers ask a log to keep. It is all in the head, so it lasts as long as the log does. */
 import { createHash } from 'node:crypto';
 import { asBuffer, ByteReader, ByteWriter } from '../common/binary.ts';
-import { invalid, ViewfoldError } from '../common/errors.ts';
+import { hasCode, ViewfoldError } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import type { Producer } from './commands.ts';
 import { extensionOf, withExtension } from './extensions.ts';
@@ -18,6 +18,9 @@ interface Known {
 
 export const printOf = (id: string) =>
   createHash('sha256').update(id).digest().toString('latin1', 0, printBytes);
+
+const notStarted = (message: string, seq: number) =>
+  new ViewfoldError('invalid_request', message, { expected_seq: 0, received_seq: seq });
 
 /** A log's producers while one frame is planned, by the prints of their ids. The longest idle comes first. */
 export class Producers {
@@ -49,7 +52,13 @@ export class Producers {
       return new ViewfoldError('forbidden', message, { producer_epoch: known.epoch });
     }
     if (known && epoch > known.epoch)
-      return seq === 0 ? undefined : invalid('A new Producer-Epoch starts with Producer-Seq 0.');
+      return seq === 0 ? undefined : notStarted('A new Producer-Epoch starts with Producer-Seq 0.', seq);
+    // Told of a gap, a producer that was forgotten would wait for good for appends that are long stored.
+    if (!known && seq > 0 && this.known.size >= limits.producersPerLogMax)
+      return notStarted(
+        'The producer is new, or has been forgotten. Start a new epoch at Producer-Seq 0.',
+        seq,
+      );
     const expected = known ? known.seq + 1 : 0;
     if (seq !== expected) {
       const message = `Producer-Seq is ${seq}, but ${expected} comes next. Send that first.`;
@@ -80,6 +89,10 @@ export class Producers {
     return this.known.values().next().value!.wroteAtSecs * 1000 <= this.idleAtMs;
   }
 }
+
+/** Whether an append was refused because the first one of its epoch is not stored. */
+export const lacksEpochStart = (error: unknown) =>
+  hasCode(error, 'invalid_request') && 'expected_seq' in error.details;
 
 /** An order key has one character for each byte, so comparing the text compares the bytes. */
 export function whyOutOfOrder(head: Head, orderKey: string | undefined): ViewfoldError | undefined {

@@ -95,7 +95,7 @@ test('a log keeps 256 producers, and forgets one only for room and outside the d
   expect(log.frame(11_000, by('new', 0, 0), by('1', 0, 1), by('2', 0, 1), by('3', 0, 0))).toEqual([
     'done',
     'repeat',
-    'sequence_mismatch',
+    'invalid_request',
     'repeat',
   ]);
 });

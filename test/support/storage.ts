@@ -2,8 +2,9 @@
 import { execFileSync } from 'node:child_process';
 import { withJetStream } from '../embedded/fixtures.ts';
 import type { Running } from './command.ts';
-import { Client } from './http.ts';
+import { Client, ok } from './http.ts';
 import type { Installation } from './installation.ts';
+import type { TestLog } from './logs.ts';
 
 export function storageOf({ env }: Installation) {
   const using = <T>(use: Parameters<typeof withJetStream<T>>[1]) =>
@@ -42,6 +43,15 @@ export function storageOf({ env }: Installation) {
         .filter((record) => !record.deletedAtMs && (logId ?? record.spec.log.id) === record.spec.log.id);
     },
   };
+}
+
+/** How many frames have been written to a log. */
+export async function framesOf({ servers }: Installation, { client, path }: TestLog): Promise<number> {
+  const { log_id: id } = await ok(client.get(path));
+  return withJetStream(
+    servers.natsUrl,
+    async ({ streams }) => (await streams.info(`VF_LOG_${id}`)).state.last_seq,
+  );
 }
 
 /** The sum of a metric's samples whose name and labels start with `start`. The process needs a monitor port. */

@@ -4,13 +4,16 @@ import type { Log } from '../../catalog/logs.ts';
 import { hasCode, invalid, ViewfoldError } from '../../common/errors.ts';
 import { KiB, limits } from '../../common/limits.ts';
 import { Turns } from '../../common/turns.ts';
-import type { Append, Ordering } from '../../log/commands.ts';
+import { backoffMs, sleep } from '../../common/waiting.ts';
+import type { Append, Ordering, Producer } from '../../log/commands.ts';
+import { lacksEpochStart } from '../../log/producers.ts';
 import { conditionsOf, metadataOf } from '../appending/headers.ts';
 import { storeAppend } from '../appending/store.ts';
 import type { GatewayContext } from '../context.ts';
 import { bytesOf } from '../http/bodies.ts';
+import { statusOf } from '../http/errors.ts';
 import { nameOf, tellEnd } from './finding.ts';
-import { mediaTypeOf, orderingOf } from './headers.ts';
+import { lifetimeOf, mediaTypeOf, orderingOf, sameLifetime, type AskedLifetime } from './headers.ts';
 import { cutBytes, cutJson, defaultType, essenceOf, isJson } from './messages.ts';
 
 const smallBodyBytes = 16 * KiB;
@@ -36,16 +39,18 @@ export class Appending {
 
   async post(request: FastifyRequest, reply: FastifyReply): Promise<void> {
     const ordering = orderingOf(request.raw.headers);
+    const lifetime = lifetimeOf(request.raw.headers);
     const empty = bytesOf(request).length === 0;
     const receipt = await this.context.directory.withLog(request.caller, nameOf(request), async (log) => {
       try {
         if (!empty) await this.checkType(log, mediaTypeOf(request.raw));
+        if (lifetime) await this.checkLifetime(log, lifetime);
         const append = await this.appendOf(request, log.contentType, ordering);
         if (append.groups.length > 0 || (empty && ordering?.close))
-          return await storeAppend(this.context, request.caller, log, append);
+          return await this.store(request, reply, log, append);
         throw invalid('There is nothing to append. Send some data, or no body with Stream-Closed: true.');
       } catch (error) {
-        await this.explain(reply, log, error);
+        await this.explain(reply, log, error, ordering?.producer);
         throw error;
       }
     });
@@ -83,6 +88,34 @@ export class Appending {
     return { kind: 'append', groups, batch: bodies.length > 1, ordering, expectedSequence, fencingToken };
   }
 
+  /**
+   * Producers send several appends at once, and a small one can overtake the first of a new epoch. The
+   * protocol's answer to that is 400, on which clients drop the events, so the first gets time to arrive.
+   */
+  private async store(request: FastifyRequest, reply: FastifyReply, log: Log, append: Append) {
+    const deadlineMs = performance.now() + limits.epochStartWaitMs;
+    for (let refusals = 0; ; refusals++) {
+      const isLast = performance.now() > deadlineMs;
+      try {
+        return await storeAppend(this.context, request.caller, log, append);
+      } catch (error) {
+        if (isLast || !lacksEpochStart(error)) throw error;
+      }
+      await this.context.streams.longPoll(request, reply, async (signal) => {
+        await sleep(backoffMs(refusals, 1_000), signal);
+        signal.throwIfAborted();
+      });
+    }
+  }
+
+  /** A client may send the same headers with every request, so the stream's own lifetime passes. */
+  private async checkLifetime(log: Log, lifetime: AskedLifetime): Promise<void> {
+    if (sameLifetime(log, lifetime)) return;
+    // The name may have passed to a stream with another lifetime.
+    await this.context.logs.livingTip(log, false);
+    throw invalid("An append cannot change the stream's lifetime. Fork the stream to give it another.");
+  }
+
   private async checkType(log: Log, type: string | undefined): Promise<void> {
     if (type && essenceOf(type) === essenceOf(log.contentType)) return;
     // This also finds out if the name has passed to a stream of another type.
@@ -91,8 +124,11 @@ export class Appending {
     throw head.closed ? new ViewfoldError('log_closed', 'The stream is closed.') : typeMismatch(log);
   }
 
-  private async explain(reply: FastifyReply, log: Log, error: unknown): Promise<void> {
+  private async explain(reply: FastifyReply, log: Log, error: unknown, producer?: Producer): Promise<void> {
     if (!(error instanceof ViewfoldError)) return;
+    // Clients take a producer's 409 for a gap unless it says otherwise, and would send it again without end.
+    if (producer && statusOf[error.code] === 409)
+      reply.headers({ 'producer-expected-seq': producer.seq, 'producer-received-seq': producer.seq });
     for (const [detail, header] of Object.entries(detailHeaders))
       if (detail in error.details) reply.header(header, error.details[detail]);
     if (!hasCode(error, 'log_closed')) return;

@@ -6,7 +6,7 @@ import { storeAppend } from '../appending/store.ts';
 import type { GatewayContext } from '../context.ts';
 import { typeMismatch, type Appending } from './appending.ts';
 import { find, heldMessage, isHeld, nameOf, orAbsent, tellEnd, type Found } from './finding.ts';
-import { asksToClose, mediaTypeOf, forkOf, lifetimeOf } from './headers.ts';
+import { asksToClose, mediaTypeOf, forkOf, lifetimeOf, orderingOf, sameLifetime } from './headers.ts';
 import type { AskedFork, AskedLifetime } from './headers.ts';
 import { defaultType, essenceOf, isJson } from './messages.ts';
 
@@ -35,6 +35,9 @@ export class Creating {
     const { caller, raw } = request;
     const name = nameOf(request);
     checkLogName(name);
+    const ordering = orderingOf(raw.headers);
+    if (ordering?.producer || ordering?.orderKey)
+      throw invalid('Producer-Id and Stream-Seq are for appends. Create the stream, and then POST.');
     const asked: Asked = {
       contentType: mediaTypeOf(raw),
       lifetime: lifetimeOf(raw.headers),
@@ -133,11 +136,10 @@ function differenceOf(
   { log, head }: Found,
   { contentType, lifetime, closed, fork }: Asked,
 ): string | undefined {
-  const { ttlSecs, expiresAt } = lifetime ?? (fork ? log : forever);
   const point = log.forkPoint;
   if (essenceOf(contentType ?? (fork ? log.contentType : null)) !== essenceOf(log.contentType))
     return 'Content-Type';
-  if (ttlSecs !== log.ttlSecs || expiresAt?.getTime() !== log.expiresAt?.getTime()) return 'lifetime';
+  if (!sameLifetime(log, lifetime ?? (fork ? log : forever))) return 'lifetime';
   if (closed !== head.closed) return 'Stream-Closed';
   if (!fork) return undefined;
   const same =

@@ -55,6 +55,9 @@ export interface AskedLifetime {
   expiresAt: Date | null;
 }
 
+export const sameLifetime = (one: AskedLifetime, other: AskedLifetime) =>
+  one.ttlSecs === other.ttlSecs && one.expiresAt?.getTime() === other.expiresAt?.getTime();
+
 export function lifetimeOf(headers: IncomingHttpHeaders): AskedLifetime | undefined {
   const [ttl, at] = [textOf(headers, 'stream-ttl'), textOf(headers, 'stream-expires-at')];
   if (ttl !== undefined && at !== undefined) throw invalid('Give either Stream-TTL or Stream-Expires-At.');

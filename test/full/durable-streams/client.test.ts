@@ -1,7 +1,9 @@
-import { DurableStream, IdempotentProducer } from '@durable-streams/client';
+import { DurableStream, IdempotentProducer, SequenceGapError } from '@durable-streams/client';
 import { expect, test } from 'vitest';
+import { ok } from '../../support/http.ts';
 import { sharedInstallation } from '../../support/installation.ts';
 import { chainOf, logAt, range } from '../../support/logs.ts';
+import { framesOf } from '../../support/storage.ts';
 
 const installation = sharedInstallation();
 
@@ -59,4 +61,51 @@ test("the client's producer has several batches under way, and each is stored on
 
   expect(errors).toEqual([]);
   expect(await log.bodies()).toEqual(bodies);
+});
+
+test('a producer that starts a new epoch loses no batch that overtakes its first', async () => {
+  const { stream, log } = await create('restarted');
+  const errors: unknown[] = [];
+  const onError = (error: unknown) => errors.push(error);
+  const earlier = new IdempotentProducer(stream, 'writer', { onError });
+  earlier.append('1');
+  await earlier.flush();
+  const frames = () => framesOf(installation, log);
+  const before = await frames();
+  // Refusing the second batch takes a frame, and only then does the first one set out.
+  const overtaken: typeof fetch = async (url, init) => {
+    if (new Headers(init?.headers).get('producer-seq') === '0')
+      await expect.poll(frames).toBeGreaterThan(before);
+    return fetch(url, init);
+  };
+
+  const options = { epoch: 1, maxBatchBytes: 1, fetch: overtaken, onError };
+  const writer = new IdempotentProducer(stream, 'writer', options);
+  for (const body of ['2', '3', '4']) writer.append(body);
+  await writer.flush();
+
+  expect(errors).toEqual([]);
+  expect(await log.bodies()).toEqual(['1', '2', '3', '4']);
+});
+
+test.each([
+  ['fence', { token: 'other' }],
+  ['close', undefined],
+])('a producer gives up at its first refusal after a %s', async (action, body) => {
+  const { stream, log } = await create('stopped');
+  const errors: unknown[] = [];
+  let requests = 0;
+  const writer = new IdempotentProducer(stream, 'writer', {
+    onError: (error) => errors.push(error),
+    fetch: (url, init) =>
+      ++requests > 10 ? Promise.reject(new Error('It does not stop.')) : fetch(url, init),
+  });
+  writer.append('1');
+  await writer.flush();
+  await ok(log.client.post(`${log.path}/${action}`, body));
+
+  writer.append('2');
+  await writer.flush();
+
+  expect({ requests, errors }).toEqual({ requests: 2, errors: [expect.any(SequenceGapError)] });
 });

@@ -35,6 +35,18 @@ test('the fence holds for appends and for closing', async () => {
   expect(await stream.log.bodies()).toEqual(['b']);
 });
 
+test('a header that could have no effect is refused', async () => {
+  const tenant = await installation.newTenant();
+  for (const headers of [producer(0), { 'stream-seq': 'a' }])
+    expect((await streamAt(tenant).put('a', headers)).status).toBe(400);
+
+  const stream = await newStream(tenant, { 'stream-ttl': 600 });
+  for (const headers of [{ 'stream-ttl': 601 }, { 'stream-expires-at': '2100-01-01T00:00:00Z' }])
+    expect((await stream.post('a', headers)).status).toBe(400);
+  expect((await stream.post('b', { 'stream-ttl': 600 })).status).toBe(204);
+  expect(await stream.log.bodies()).toEqual(['b']);
+});
+
 test('quotas hold, and a refused PUT leaves no stream', async () => {
   const tenant = await installation.newTenant({ max_logs: 2, max_storage_bytes: 1_000 });
   const [stream, other] = [await newStream(tenant), streamAt(tenant)];
