@@ -82,15 +82,29 @@ export class Basins {
     return (await this.database.rows<Basin>(sql, id, Object.keys(changes), changes))[0];
   }
 
+  /** Waits for a `close` that is under way. After a yes, a `close` takes every log that was reserved before. */
+  async stands(id: string): Promise<boolean> {
+    const sql = 'select from basins where id = $1 and deleted_at is null for share';
+    return (await this.database.rows(sql, id)).length > 0;
+  }
+
   /** Starts the deletion of a basin and of all its logs, in one step. */
-  async close(id: string): Promise<void> {
-    await this.database.rows(
-      `with basin as (update basins set deleted_at = now() where id = $1 and deleted_at is null returning *)
-       update logs set state = case state when 'active' then 'closing'::lifecycle else 'removing' end from basin
-       where logs.tenant_id = basin.tenant_id and starts_with(logs.name, basin.name || '/')
-         and state in ('creating', 'active')`,
-      id,
-    );
+  close(id: string): Promise<void> {
+    return this.database.transaction(async (transaction) => {
+      const [basin] = await transaction.rows<{ tenantId: string; name: string }>(
+        `update basins set deleted_at = now() where id = $1 and deleted_at is null
+         returning tenant_id as "tenantId", name`,
+        id,
+      );
+      if (!basin) return;
+      // A statement of its own, so that it sees the logs that were reserved until the basin was locked.
+      await transaction.rows(
+        `update logs set state = case state when 'active' then 'closing'::lifecycle else 'removing' end
+         where tenant_id = $1 and starts_with(name, $2) and state in ('creating', 'active')`,
+        basin.tenantId,
+        `${basin.name}/`,
+      );
+    });
   }
 
   /** Frees a name only once no log under it can take an append any more. */

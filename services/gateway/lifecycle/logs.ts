@@ -7,7 +7,7 @@ import type { Backend } from '../backend.ts';
 import type { ViewLifecycle } from './views.ts';
 
 export interface Contents {
-  origin: NewOrigin;
+  origin?: NewOrigin;
   /** Runs before the log has its name, so that nobody sees it half made. */
   fill: (log: Log) => Promise<void>;
 }

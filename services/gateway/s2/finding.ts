@@ -62,8 +62,14 @@ export async function placeOf(
 }
 
 export function createStream(context: GatewayContext, caller: Caller, place: Place, given: StreamDefaults) {
-  const { maxAgeSecs, ...s2 } = withDefaults(given, place.basin.settings);
-  return context.lifecycles.logs.create(caller, place.name, { retention: { max_age_secs: maxAgeSecs }, s2 });
+  const { basin, name } = place;
+  const { maxAgeSecs, ...s2 } = withDefaults(given, basin.settings);
+  // A deletion of the basin since it was looked up has missed this log, which would outlive it.
+  const fill = async () => {
+    if (!(await context.catalog.basins.stands(basin.id))) throw deletionPending(basin.name);
+  };
+  const settings = { retention: { max_age_secs: maxAgeSecs }, s2 };
+  return context.lifecycles.logs.create(caller, name, settings, { fill });
 }
 
 /** Runs `work` on the log of a request about records, which the basin may have created for it. */

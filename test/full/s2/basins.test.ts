@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { ok, outcome } from '../../support/http.ts';
 import { sharedInstallation } from '../../support/installation.ts';
 import { logAt, newLog, range } from '../../support/logs.ts';
+import { startProxy } from '../../support/proxy.ts';
 import { inputOf, newStream, noRetries, s2At } from '../../support/s2.ts';
 
 const installation = sharedInstallation({ env: { VIEWFOLD_RETENTION_INTERVAL_SECS: 1 } });
@@ -98,6 +99,22 @@ test('deleting a basin takes its streams and no other log, and its name starts a
   await s2.basins.create({ basin });
   await streams.create({ stream: 's' });
   expect((await stream.append(inputOf(['new']))).start.seqNum).toBe(0);
+});
+
+test('a stream that is being created does not outlive its basin', async () => {
+  const { tenant, s2 } = await newAccount();
+  const proxy = await startProxy(installation.servers.databaseUrl);
+  const slow = await installation.addGateway({ VIEWFOLD_DATABASE_URL: proxy.url });
+  const held = proxy.holdFrom('insert into logs');
+  const creating = tenant.at(slow).post('/v1/streams', { stream: 'late' }, { 's2-basin': basin });
+  await held;
+
+  await s2.basins.delete({ basin });
+  proxy.release();
+
+  expect(await outcome(creating)).toMatchObject({ status: 409, code: 'basin_deletion_pending' });
+  expect((await ok(tenant.get('/logs'))).logs).toEqual([]);
+  await slow.kill();
 });
 
 test("a basin creates streams on first use, though never for a reader's key", async () => {
