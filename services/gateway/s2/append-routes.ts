@@ -8,7 +8,14 @@ import type { App } from '../http/server.ts';
 import { AppendSession } from './append-session.ts';
 import { appendBatches } from './appending.ts';
 import { withStream } from './finding.ts';
-import { acceptsProtobuf, encodingOf, isSession, protobufType, sendsProtobuf } from './headers.ts';
+import {
+  acceptsProtobuf,
+  encodingOf,
+  isSession,
+  protobufType,
+  refuseNativeConditions,
+  sendsProtobuf,
+} from './headers.ts';
 import { inputOfJson } from './json.ts';
 import { bodyOfMessage, isPacked, sessionType } from './messages.ts';
 import { decodeInput, encodeAck } from './protobuf.ts';
@@ -35,11 +42,17 @@ export function appendRoutes(app: App, context: GatewayContext): void {
   }
 
   app.post('/streams/:stream/records', options, async (request, reply) => {
+    refuseNativeConditions(request);
     if (isSession(request)) {
-      const parseMessage = (message: Buffer) =>
-        parse(request, message.length > smallBytes || isPacked(message), () =>
-          bodyOfMessage(message).then(decodeInput),
-        );
+      const parseMessage = async (message: Buffer) => {
+        let bodyBytes = message.length;
+        const batch = await parse(request, message.length > smallBytes || isPacked(message), async () => {
+          const body = await bodyOfMessage(message);
+          if (isPacked(message)) bodyBytes = body.buffer.byteLength;
+          return decodeInput(body);
+        });
+        return { batch, bodyBytes };
+      };
       return context.streams.serve(request, reply, sessionType, (stream) =>
         new AppendSession(context, request, stream, parseMessage).run(),
       );

@@ -1,9 +1,10 @@
 import { noBytes } from '../../common/binary.ts';
 import { hasCode, ViewfoldError } from '../../common/errors.ts';
-import { limits } from '../../common/limits.ts';
+import { limits, MiB } from '../../common/limits.ts';
 import { Bell, endOfTurn } from '../../common/waiting.ts';
 import type { GatewayContext } from '../context.ts';
 import type { Stream } from '../http/streams.ts';
+import { uncountedBytes } from '../http/transfers.ts';
 import { appendBatches, countJoinable } from './appending.ts';
 import { s2Error } from './errors.ts';
 import { placeOf, withStream, type StreamRequest } from './finding.ts';
@@ -12,7 +13,21 @@ import { encodeAck } from './protobuf.ts';
 import type { Batch } from './records.ts';
 
 /** A round takes no further batches past these. */
-const roundMax = { batches: 256, records: 10_000, bytes: limits.s2BatchBytesMax };
+const roundMax = { batches: 256, records: 10_000, bytes: limits.s2BatchBytesMax, memoryBytes: 4 * MiB };
+/** Roughly what the objects of a record or a header take. */
+const objectBytes = 128;
+
+interface Parsed {
+  batch: Batch;
+  /** The unpacked message. The records are slices of it, and keep all of it in memory. */
+  bodyBytes: number;
+}
+
+const memoryBytesOf = ({ batch, bodyBytes }: Parsed) =>
+  batch.groups.reduce((sum, { headers = [] }) => sum + objectBytes * (1 + headers.length), bodyBytes);
+
+const noRoom = () =>
+  new ViewfoldError('rate_limited', 'Too many large uploads and downloads are under way. Slow down.');
 
 /**
  * Stores a session's batches in their order, and none after one that failed. So only one append is under
@@ -32,9 +47,12 @@ export class AppendSession {
     private readonly context: GatewayContext,
     private readonly request: StreamRequest,
     private readonly stream: Stream,
-    private readonly parse: (message: Buffer) => Promise<Batch>,
+    private readonly parse: (message: Buffer) => Promise<Parsed>,
   ) {
-    this.inbox = new Inbox(request.raw, (bytes) => (this.arriving = this.hold(bytes)));
+    this.inbox = new Inbox(request.raw, (bytes) => {
+      this.arriving = this.borrow(bytes);
+      if (!this.arriving) throw noRoom();
+    });
   }
 
   async run(): Promise<void> {
@@ -85,24 +103,36 @@ export class AppendSession {
   private async gather(batches: Batch[]): Promise<void> {
     const { authenticator, rateLimiter } = this.context;
     const { request } = this;
-    const size = { records: 0, bytes: 0 };
+    const size = { records: 0, bytes: 0, memoryBytes: 0 };
+    let uncounted = 0;
     while (
       batches.length < roundMax.batches &&
       size.records < roundMax.records &&
-      size.bytes < roundMax.bytes
+      size.bytes < roundMax.bytes &&
+      size.memoryBytes < roundMax.memoryBytes
     ) {
       // A request buffers little, and hands over more once the event loop has turned.
       const message = this.inbox.take() ?? (await endOfTurn().then(() => this.inbox.take()));
       if (!message) return;
-      this.held.push(this.arriving!);
-      this.arriving = undefined;
       // The key or the quotas may have changed since the session began.
       if (batches.length === 0)
         request.caller = await authenticator.identify(request.headers.authorization, request.ip);
       rateLimiter.admit(request.caller.tenant);
-      const batch = await this.parse(message);
-      this.held.push(this.hold(Math.max(0, batch.bytes - message.length)));
+      const parsed = await this.parse(message);
+      const [{ batch }, memoryBytes] = [parsed, memoryBytesOf(parsed)];
+      this.arriving?.();
+      this.arriving = undefined;
+      // Small batches are counted together, or many sessions could each hold a round of them.
+      uncounted += memoryBytes;
+      if (uncounted > uncountedBytes) {
+        const release = this.borrow(uncounted);
+        if (!release && memoryBytes > uncountedBytes) throw noRoom();
+        if (!release) return void batches.push(batch);
+        this.held.push(release);
+        uncounted = 0;
+      }
       batches.push(batch);
+      size.memoryBytes += memoryBytes;
       size.records += batch.marks.length;
       size.bytes += batch.bytes;
     }
@@ -136,9 +166,7 @@ export class AppendSession {
     return outcome;
   }
 
-  private hold(bytes: number): () => void {
-    const release = this.context.transfers.borrow(this.request.caller.tenant.id, bytes, 1);
-    if (release) return release;
-    throw new ViewfoldError('rate_limited', 'Too many large uploads and downloads are under way. Slow down.');
+  private borrow(bytes: number): (() => void) | undefined {
+    return this.context.transfers.borrow(this.request.caller.tenant.id, bytes, 1);
   }
 }

@@ -24,6 +24,21 @@ export function encodingOf({ headers: { 's2-format': format = 'raw' } }: Fastify
   throw s2Error('bad_header', 's2-format is either raw or base64.');
 }
 
+/** The conditions of the other routes, each with what S2 has in its place. */
+const nativeConditions = {
+  'idempotency-key': 'match_seq_num',
+  'producer-id': 'match_seq_num',
+  'expected-sequence': 'match_seq_num',
+  'fencing-token': 'fencing_token',
+};
+
+/** Whoever sends one relies on it, and would otherwise get an append without it. */
+export function refuseNativeConditions({ headers }: FastifyRequest): void {
+  for (const [name, field] of Object.entries(nativeConditions))
+    if (name in headers)
+      throw s2Error('bad_header', `S2's appends take no ${name}. Give the batch a ${field}.`);
+}
+
 /** The same for every attempt at one creation, if the client sends a token with it. */
 export function requestSha256Of(request: FastifyRequest): string | undefined {
   const token = request.headers['s2-request-token']?.toString();

@@ -1,14 +1,20 @@
 /** S2's JSON format, in which bytes are either text or base64. */
 import { Type, type Static, type TSchema } from 'typebox';
 import { Compile } from 'typebox/compile';
-import { invalid, messageOf, tooLarge } from '../../common/errors.ts';
+import { invalid, messageOf } from '../../common/errors.ts';
 import { ArrayCutter, NotAnArray } from '../../common/json-array.ts';
-import { limits } from '../../common/limits.ts';
+import { KiB, limits } from '../../common/limits.ts';
 import { decodeText, toUtf8 } from '../../common/text.ts';
 import { exactly, orNull, whole } from '../http/schemas.ts';
 import { explain } from '../http/validation.ts';
 import { s2Error } from './errors.ts';
-import { tooManyHeaders, tooManyRecords, type AppendInput, type ReadBatch } from './records.ts';
+import {
+  tooManyHeaders,
+  tooManyRecords,
+  tooManyValues,
+  type AppendInput,
+  type ReadBatch,
+} from './records.ts';
 
 export type Encoding = 'utf8' | 'base64';
 
@@ -17,8 +23,18 @@ export const maybe = <Schema extends TSchema>(schema: Schema) => Type.Optional(o
 
 export const u64 = whole('', 0, 2 ** 64);
 
-/** Parses JSON of one shape. Nothing at all, and null, stand for an empty object. */
-export function jsonParser<Schema extends TSchema>(schema: Schema): (bytes: Buffer) => Static<Schema> {
+/** The validator takes a second to explain a fault among 100,000 values, and nothing else runs meanwhile. */
+const explainedBytesMax = 4 * KiB;
+
+/**
+ * Parses JSON of one shape. Nothing at all, and null, stand for an empty object.
+ *
+ * @param explainLarge says what is wrong with a large value.
+ */
+export function jsonParser<Schema extends TSchema>(
+  schema: Schema,
+  explainLarge?: (value: unknown) => string,
+): (bytes: Buffer) => Static<Schema> {
   const validator = Compile(schema as TSchema);
   return (bytes) => {
     const text = decodeText(bytes);
@@ -30,29 +46,35 @@ export function jsonParser<Schema extends TSchema>(schema: Schema): (bytes: Buff
       throw s2Error('bad_json', `The JSON is not valid: ${messageOf(error)}.`);
     }
     if (validator.Check(value)) return value as Static<Schema>;
+    if (explainLarge && bytes.length > explainedBytesMax) throw s2Error('bad_json', explainLarge(value));
     throw s2Error('bad_json', explain(validator, value, 'field').message);
   };
 }
 
+const recordSchema = exactly({
+  timestamp: maybe(u64),
+  headers: maybe(Type.Array(Type.Tuple([Type.String(), Type.String()]))),
+  body: maybe(Type.String()),
+});
+const recordValidator = Compile(recordSchema);
+
 const parseInput = jsonParser(
   exactly({
-    records: Type.Array(
-      exactly({
-        timestamp: maybe(u64),
-        headers: maybe(Type.Array(Type.Tuple([Type.String(), Type.String()]))),
-        body: maybe(Type.String()),
-      }),
-    ),
+    records: Type.Array(recordSchema),
     match_seq_num: maybe(u64),
     fencing_token: maybe(Type.String()),
   }),
+  (value) => {
+    const { records } = value as { records?: unknown };
+    const index = Array.isArray(records) ? records.findIndex((record) => !recordValidator.Check(record)) : -1;
+    return index < 0
+      ? 'A batch is an object with an array of records, and may have a match_seq_num and a fencing_token.'
+      : `Record ${index} must be an object, and may have a whole timestamp, headers in pairs of text, and a body of text.`;
+  },
 );
 
-/** More brackets and commas than any batch has. */
-const marksMax = 3 * limits.s2BatchHeadersMax + 10 * limits.s2BatchRecordsMax;
-
 export function inputOfJson(bytes: Buffer, encoding: Encoding): AppendInput {
-  if (bytes.length > marksMax) checkMarks(toUtf8(bytes) ?? bytes);
+  if (bytes.length > limits.s2BatchValuesMax) checkMarks(toUtf8(bytes) ?? bytes);
   const input = parseInput(bytes);
   if (input.records.length > limits.s2BatchRecordsMax) throw tooManyRecords();
   if (input.records.reduce((sum, { headers }) => sum + (headers?.length ?? 0), 0) > limits.s2BatchHeadersMax)
@@ -89,7 +111,7 @@ function checkMarks(bytes: Buffer): void {
   try {
     for (const part of [Buffer.from('['), bytes, Buffer.from(']')]) {
       for (const { marks } of cutter.push(part)) {
-        if (marks > marksMax) throw tooLarge('The batch', marksMax, 'JSON values');
+        if (marks > limits.s2BatchValuesMax) throw tooManyValues('JSON values');
         return;
       }
     }

@@ -7,6 +7,7 @@ import { s2Error } from './errors.ts';
 import {
   tooManyHeaders,
   tooManyRecords,
+  tooManyValues,
   type Ack,
   type AppendInput,
   type AppendRecord,
@@ -15,11 +16,16 @@ import {
   type ReadBatch,
 } from './records.ts';
 
+interface Seen {
+  fields: number;
+  headers: number;
+}
+
 export function decodeInput(bytes: Buffer): AppendInput {
   const input: AppendInput = { records: [] };
-  const seen = { headers: 0 };
+  const seen = { fields: 0, headers: 0 };
   try {
-    readFields(bytes, (field, value) => {
+    readFields(bytes, seen, (field, value) => {
       if (field === 1 && input.records.push(decodeRecord(bytesIn(value), seen)) > limits.s2BatchRecordsMax)
         throw tooManyRecords();
       if (field === 2) input.matchSeqNum = numberIn(value);
@@ -52,20 +58,20 @@ export function encodeBatch({ records, tail }: ReadBatch): Buffer {
 
 const strictUtf8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 
-function decodeRecord(bytes: Buffer, seen: { headers: number }): AppendRecord {
+function decodeRecord(bytes: Buffer, seen: Seen): AppendRecord {
   const record: AppendRecord = { headers: [], body: noBytes };
-  readFields(bytes, (field, value) => {
+  readFields(bytes, seen, (field, value) => {
     if (field === 1) record.timestamp = numberIn(value);
-    if (field === 2) record.headers.push(decodeHeader(bytesIn(value)));
+    if (field === 2) record.headers.push(decodeHeader(bytesIn(value), seen));
     if (field === 3) record.body = bytesIn(value);
     if (field === 2 && ++seen.headers > limits.s2BatchHeadersMax) throw tooManyHeaders();
   });
   return record;
 }
 
-function decodeHeader(bytes: Buffer): Header {
+function decodeHeader(bytes: Buffer, seen: Seen): Header {
   const header: Header = [noBytes, noBytes];
-  readFields(bytes, (field, value) => {
+  readFields(bytes, seen, (field, value) => {
     if (field <= 2) header[field - 1] = bytesIn(value);
   });
   return header;
@@ -73,10 +79,13 @@ function decodeHeader(bytes: Buffer): Header {
 
 type Value = number | Uint8Array | undefined;
 
-function readFields(bytes: Buffer, take: (field: number, value: Value) => void): void {
+function readFields(bytes: Buffer, seen: Seen, take: (field: number, value: Value) => void): void {
   const input = new BinaryReader(bytes);
   while (input.pos < input.len) {
+    // Unknown and repeated fields count too: millions of them would hold up every other request.
+    if (++seen.fields > limits.s2BatchValuesMax) throw tooManyValues('fields');
     const [field, type] = input.tag();
+    if (type === WireType.StartGroup) throw new Error('proto3 has no groups');
     if (type === WireType.Varint) take(field, Number(input.uint64()));
     else if (type === WireType.LengthDelimited) take(field, input.bytes());
     else take(field, void input.skip(type, field));

@@ -57,6 +57,8 @@ export class Reader {
   done = false;
   private readonly cursor: Cursor;
   private readonly left: { count: number; bytes: number };
+  /** Fewer after a batch that was full of headers, since the rest of its page is read again. */
+  private pageEventsMax: number = limits.s2BatchRecordsMax;
   private deadlineMs?: number | undefined;
 
   private constructor(
@@ -92,8 +94,15 @@ export class Reader {
     const page = await this.page();
     if (page.lastSequence > this.tail.seq_num)
       this.tail = { seq_num: page.lastSequence, timestamp: page.lastTimestamp };
-    let bytes = 0;
+    let [bytes, headers] = [0, 0];
+    this.pageEventsMax = Math.min(2 * this.pageEventsMax, limits.s2BatchRecordsMax);
     for (const event of page.events) {
+      // Headers cost far more time than their bytes tell.
+      headers += event.headers?.length ?? 0;
+      if (records.length > 0 && headers > limits.s2BatchHeadersMax) {
+        this.pageEventsMax = records.length;
+        break;
+      }
       const record = recordOf(event);
       const size = meteredBytes(record);
       if (event.timestamp >= this.since) {
@@ -124,7 +133,7 @@ export class Reader {
   }
 
   private async page(): Promise<Page> {
-    const limit = Math.max(1, Math.min(this.left.count, limits.s2BatchRecordsMax));
+    const limit = Math.max(1, Math.min(this.left.count, this.pageEventsMax));
     for (;;) {
       try {
         return await this.cursor.next({ limit, maxBytes: limits.s2BatchBytesMax }, this.from);

@@ -56,6 +56,8 @@ export const tooManyRecords = () => tooLarge('The batch', limits.s2BatchRecordsM
 
 export const tooManyHeaders = () => tooLarge('The batch', limits.s2BatchHeadersMax, 'headers');
 
+export const tooManyValues = (what: string) => tooLarge('The batch', limits.s2BatchValuesMax, what);
+
 /** The size that S2's limits count. */
 export const meteredBytes = ({ headers, body }: AppendRecord) =>
   headers.reduce((sum, [name, value]) => sum + 2 + name.length + value.length, 8 + body.length);

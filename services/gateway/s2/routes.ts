@@ -1,4 +1,5 @@
 /** S2's API, on the same logs, keys and quotas. `docs/protocols.md` says what differs. */
+import type { IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { invalid } from '../../common/errors.ts';
@@ -24,9 +25,12 @@ const missing = {
 
 const paths = new RegExp(`^/v1/(basins|streams|${Object.keys(missing).join('|')})([/?]|$)`);
 
+const isAppendSession = (raw: IncomingMessage, url = '') =>
+  raw.method === 'POST' && /^\/v1\/streams\/[^/?]*\/records(\?|$)/.test(url) && isSession({ raw });
+
 export const s2OverHttp2: Http2Rules = {
   serves: (url) => paths.test(url),
-  staysOpen: (raw) => raw.method === 'POST' && raw.url?.endsWith('/records') === true && isSession({ raw }),
+  staysOpen: (raw) => isAppendSession(raw, raw.url),
 };
 
 export function s2Routes(app: App, context: GatewayContext): void {
@@ -54,7 +58,8 @@ function takeBodies(s2: FastifyInstance, { transfers }: GatewayContext): void {
   s2.addHook('preParsing', (request, _reply, payload, done) => {
     const { headers } = request.raw;
     if ('s2-encryption-key' in headers) return done(notOffered('encryption keys'));
-    if (s2OverHttp2.staysOpen(request.raw)) return done(null, Readable.from([]));
+    // By the route, however the URL spells it: a session whose body has been read would store nothing.
+    if (isAppendSession(request.raw, request.routeOptions.url)) return done(null, Readable.from([]));
     if (headers['content-encoding']?.toLowerCase() === 'zstd') {
       packed.add(request);
       headers['content-encoding'] = undefined;

@@ -6,6 +6,7 @@ import { ok, outcome, type Client } from '../../support/http.ts';
 import { sharedInstallation } from '../../support/installation.ts';
 import { chainOf, range } from '../../support/logs.ts';
 import { fromSeqNum, gather, inputOf, newStream } from '../../support/s2.ts';
+import { inputBytes } from './wire.ts';
 
 const installation = sharedInstallation({ gateways: 2, env: { VIEWFOLD_RETENTION_INTERVAL_SECS: 1 } });
 
@@ -243,4 +244,47 @@ test("the log's schemas hold for records that name a type, in single calls and i
 
   expect(acks.map(({ status }) => status)).toEqual(['fulfilled', 'fulfilled', 'rejected', 'rejected']);
   expect(await log.events()).toMatchObject(['1', '2'].map((body) => ({ type: 'count', body })));
+});
+
+test('protobuf is held to a number of fields, known or not', async () => {
+  const { post, log } = await newStream(tenant);
+  const send = (more: Buffer) =>
+    outcome(post(Buffer.concat([inputBytes('x'), more]), { 'content-type': 'application/protobuf' }));
+  const unknownFields = (count: number) => Buffer.alloc(2 * count, Buffer.of(120, 1));
+
+  // The record and its body are two.
+  expect(await send(unknownFields(159_998))).toMatchObject({ status: 200 });
+  expect(await send(unknownFields(159_999))).toMatchObject({ status: 422, code: 'invalid' });
+  expect(await send(Buffer.of(123, 120, 1, 124))).toMatchObject({ status: 400, code: 'bad_proto' });
+  expect(await log.lastSequence()).toBe(1);
+});
+
+test('a fault in a large batch is traced to its record, and in a small one to its field', async () => {
+  const { post } = await newStream(tenant);
+  const faultOf = async (batch: unknown) => (await post(batch)).json.message;
+
+  expect(await faultOf({ records: [{}, { body: 1 }] })).toContain('"records.1.body"');
+  expect(await faultOf({ records: [...Array(70_000).fill({}), { body: 1 }] })).toMatch(/^Record 70000 must/);
+  expect(await faultOf({ records: Array(70_000).fill({}), other: 1 })).toMatch(/^A batch is an object/);
+});
+
+test('a read gives no more headers at once than an append takes, and a session gives them all', async () => {
+  const { post, get, stream } = await newStream(tenant);
+  const record = (headers: number) => ({ headers: Array(headers).fill(['k', '']) });
+  await ok(post({ records: range(5).map(() => record(10_000)) }));
+  await ok(post({ records: range(20).map(() => record(1)) }));
+
+  expect((await ok(get('?seq_num=0'))).records).toHaveLength(5);
+  const all = gather(await stream.readSession({ ...fromSeqNum(0), stop: { waitSecs: 0 } }));
+  await expect.poll(() => all.ended).toBe(true);
+  expect(all.records.map(({ seqNum }) => seqNum)).toEqual(range(25, 0));
+});
+
+test("the other routes' conditions are refused, not passed over", async () => {
+  const { post, log } = await newStream(tenant);
+
+  for (const name of ['idempotency-key', 'producer-id', 'expected-sequence', 'fencing-token'])
+    expect(await outcome(post({ records: [{}] }, { [name]: '7' }))).toMatchObject({ code: 'bad_header' });
+
+  expect(await log.lastSequence()).toBe(0);
 });

@@ -8,6 +8,7 @@ import { ok, type Client } from '../../support/http.ts';
 import { sharedInstallation } from '../../support/installation.ts';
 import { range } from '../../support/logs.ts';
 import { fromSeqNum, gather, inputOf, newStream, noRetries } from '../../support/s2.ts';
+import { framesOf } from '../../support/storage.ts';
 import { http2To, inputBytes, message, sessionHeaders, summaryOf } from './wire.ts';
 
 const installation = sharedInstallation({ workers: 0 });
@@ -79,6 +80,27 @@ test('a single call takes zstd where Node has it, and is refused elsewhere', asy
   const { status } = await post(hasZstd ? zlib.zstdCompressSync(json) : json, { 'content-encoding': 'zstd' });
 
   expect(status).toBe(hasZstd ? 200 : 501);
+});
+
+test('a session holds few messages at a time that unpack to much more than their records', async () => {
+  const { post, basin, log } = await newStream(tenant);
+  const unknownField = Buffer.concat([Buffer.of(122, 0x80, 0x80, 0x40), Buffer.alloc(MiB)]);
+  const padded = message(gzipSync(Buffer.concat([inputBytes('x'), unknownField])), 0x40);
+
+  const answer = await post(Buffer.concat(Array(40).fill(padded)), sessionHeaders(basin));
+
+  expect(summaryOf(answer.bytes)).toEqual({ messages: 40 });
+  // What is held together shares a frame, and that is 4 MiB at most.
+  expect(await framesOf(installation, log)).toBeGreaterThanOrEqual(10);
+});
+
+test('a session stores its batches however its URL is spelled', async () => {
+  const { path, basin, log } = await newStream(tenant);
+
+  for (const url of [`${path}?`, path.replace(/s$/, '%73')])
+    await tenant.post(url, message(inputBytes('x')), sessionHeaders(basin));
+
+  expect(await log.bodies()).toEqual(['x', 'x']);
 });
 
 test('each batch of a session counts as a request', async () => {
