@@ -1,6 +1,7 @@
 /** A gateway is killed at each step of creating and deleting, and another must clear up after it. */
 import { expect, test } from 'vitest';
 import { sql } from '../../embedded/fixtures.ts';
+import { newStream, streamAt } from '../../support/durable-streams.ts';
 import { guest } from '../../support/guests.ts';
 import { ok, outcome, type Answer, type Client } from '../../support/http.ts';
 import { sharedInstallation } from '../../support/installation.ts';
@@ -118,4 +119,50 @@ test('deleting a tenant is finished after a crash at its start', async () => {
   await expectNoOrphans();
   expect(await storageOf(installation).logIds()).not.toContain(log.id);
   expect(await outcome(log.append('x'))).toMatchObject({ status: 401 });
+});
+
+test.each(['.frame _INBOX', 'update logs set state = $3'])(
+  'a fork is undone after a crash at %s',
+  async (step) => {
+    const tenant = await installation.newTenant();
+    const source = await newStream(tenant);
+    await source.post('a');
+    const from = { 'stream-forked-from': source.path };
+    await crashAt(step, tenant, (client) => streamAt(client, 'fork').put('lost', from));
+
+    const fork = streamAt(tenant, 'fork');
+    expect((await fork.head()).status).toBe(404);
+    expect((await fork.put('b', from)).status).toBe(201);
+    expect((await fork.get()).text).toBe('ab');
+    await expectNoOrphans();
+  },
+);
+
+test('a stream that is created again inherits nothing, after a crash in its expiry', async () => {
+  const tenant = await installation.newTenant();
+  const stream = streamAt(tenant, 'brief');
+  await stream.put('old', { 'stream-ttl': 5 });
+  // Leaves the expiry to the gateway that will crash.
+  await query('update logs set expiry_check_at = null');
+  await expect.poll(async () => (await stream.head()).status).toBe(404);
+  await crashAt('STREAM.DELETE', tenant, (client) => streamAt(client, 'brief').put('lost'));
+
+  expect((await stream.put('new')).status).toBe(201);
+  expect((await stream.get()).text).toBe('new');
+  await expectNoOrphans();
+});
+
+test('a basin stays whole after a crash in the first step of its deletion', async () => {
+  const tenant = await installation.newTenant();
+  await tenant.put('/v1/basins/the-basin');
+  await newLog(tenant, 'the-basin/s');
+  await crashAt('starts_with(name, $2) and state in', tenant, (client) =>
+    client.delete('/v1/basins/the-basin'),
+  );
+
+  await ok(tenant.post('/v1/streams/s/records', { records: [{}] }, { 's2-basin': 'the-basin' }));
+  // The proxy keeps the connection open, so the basin is locked until Postgres ends the transaction.
+  await expect.poll(async () => (await tenant.delete('/v1/basins/the-basin')).status).toBe(202);
+  await expectNoOrphans();
+  expect((await ok(tenant.get('/usage'))).usage.logs).toBe(0);
 });
