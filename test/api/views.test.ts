@@ -112,7 +112,12 @@ test('the API describes itself', async () => {
   const append = paths['/logs/{log}/append'].post;
 
   expect(Object.keys(append.requestBody.content)).toEqual(['application/octet-stream']);
-  expect(append.parameters.map(({ name }) => name)).toContain('Idempotency-Key');
+  expect(append.parameters.filter((each) => each.in === 'header').map(({ name }) => name)).toEqual([
+    'Idempotency-Key',
+    'Expected-Sequence',
+    'Fencing-Token',
+    'Event-Type',
+  ]);
   expect(append.responses[200].content['application/json'].schema.required).toEqual(['success', 'sequence']);
   expect((await anyone.get('/docs')).text).toContain('Viewfold API');
   for (const path of ['/healthz', '/readyz']) expect(await ok(anyone.get(path))).toEqual({ status: 'ok' });

@@ -22,6 +22,7 @@ const headers = Type.Object({
   'Expected-Sequence': Type.Optional(
     whole("Store only if this is the log's last sequence; 0 for an empty log."),
   ),
+  'Fencing-Token': Type.Optional(text('Needed once the log is fenced.')),
   'Event-Type': Type.Optional(text('Dotted words, such as order.paid.')),
 });
 const duplicate = Type.Optional(Type.Literal(true, { description: 'Nothing new was stored.' }));
