@@ -58,14 +58,14 @@ export async function copyEvents(
     head.nextSequence += bodies.length;
     if (head.nextSequence > until && lastBytes !== undefined)
       bodies.push(bodies.pop()!.subarray(0, lastBytes));
-    const { timestamp, type, headers, control } = stored;
+    const { timestamp, type, headers } = stored;
     const bodyBytes = bodies.reduce((sum, body) => sum + body.length, 0);
     head.totalBytes += bodyBytes;
     head.lastTimestamp = Math.max(head.lastTimestamp, timestamp);
     // Headers that the runs of a batch share are encoded once.
     const shared = headers === runs.at(-1)?.headers;
     bytes += 24 + bodyBytes + 3 * bodies.length + metadataBytes({ type, headers: shared ? [] : headers });
-    runs.push({ timestamp, type, headers, control, bodies });
+    runs.push({ timestamp, type, headers, bodies });
     if (bytes >= frameBytesTarget) await store();
   }
   if (runs.length > 0 || (position === 0 && firstSequence > 1)) await store();

@@ -60,8 +60,6 @@ export interface RunFields {
   keyIndex?: number | undefined;
   /** Names the forwarded append that the run came from. */
   ticket?: number | undefined;
-  /** The events take sequences, but views do not see them. */
-  control?: boolean | undefined;
 }
 
 export interface NewRun extends RunFields {
@@ -71,6 +69,8 @@ export interface NewRun extends RunFields {
 export interface StoredRun extends RunFields {
   firstSequence: number;
   count: number;
+  /** The events take sequences, but views do not see them. */
+  control: boolean;
   /** `count` byte strings, for a `ByteReader`. */
   packedBodies: Buffer;
 }
@@ -119,9 +119,13 @@ export function encodeFrame(head: Head, runs: readonly NewRun[], expectedBytes =
   return out.finish();
 }
 
+/** Told by the header, so that a record stays hidden from views when it is forked, or exported and imported. */
+const isCommandRecord = (headers: EventHeaders | undefined) =>
+  headers?.length === 1 && headers[0]![0] === '' && ['fence', 'trim'].includes(headers[0]![1]);
+
 function writeRun(out: ByteWriter, run: NewRun, previous: NewRun | undefined, head: Head): void {
   const { type, headers, key, keyIndex, ticket, bodies } = run;
-  let flags = run.control ? runFlag.control : 0;
+  let flags = isCommandRecord(headers) ? runFlag.control : 0;
   if (type !== undefined) flags |= type === previous?.type ? runFlag.sameType : runFlag.type;
   if (headers) flags |= headers === previous?.headers ? runFlag.sameHeaders : runFlag.headers;
   if (key !== undefined) flags |= key === previous?.key ? runFlag.sameKey : runFlag.key;

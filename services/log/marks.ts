@@ -25,9 +25,7 @@ export function withMarks(head: Head, runs: NewRun[], marks: readonly Mark[], ti
     const { timestamp = head.writtenAtMs, uncapped, control } = marks[index]!;
     const wanted = uncapped ? timestamp : Math.min(timestamp, head.writtenAtMs);
     run.timestamp = marked.lastTimestamp = Math.max(marked.lastTimestamp, wanted);
-    if (!control) continue;
-    run.control = true;
-    marked = obey(marked, control, head.nextSequence - runs.length + index);
+    if (control) marked = obey(marked, control, head.nextSequence - runs.length + index);
   }
   return marked;
 }

@@ -47,7 +47,7 @@ test("a client's timestamp moves none of the times that the dedup window goes by
 });
 
 test('a fence holds from the next append of its own frame on', () => {
-  const { head, runs, outcomes } = store([
+  const { head, outcomes } = store([
     marked([{}], { fencingToken: 'new' }),
     marked([fence('new'), {}], { fencingToken: '' }),
     marked([{}], { fencingToken: '' }),
@@ -64,7 +64,6 @@ test('a fence holds from the next append of its own frame on', () => {
     { spans: [[4, 1]] },
     { code: 'fenced' },
   ]);
-  expect(runs.map(({ control }) => control)).toEqual([true, false, false, false]);
   expect(head.fencingToken).toBe('new');
 });
 

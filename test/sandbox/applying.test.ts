@@ -28,7 +28,7 @@ test('events are applied once each, up to `until`, without skipped and control e
   const frames = [
     frameOf(1, runOf(['a', 'b', 'c'])),
     frameOf(4),
-    frameOf(4, runOf(['d'], { control: true }), runOf(['e', '', 'g'])),
+    frameOf(4, runOf(['d'], { headers: [['', 'fence']] }), runOf(['e', '', 'g'])),
   ];
 
   await instance.apply(frames, { until: 2, skips: [] });

@@ -12,7 +12,9 @@ export async function storeAppend(
   append: Append,
 ): Promise<Receipt> {
   const startedAtMs = performance.now();
-  const bytes = tenant.quotas.max_storage_bytes === null ? 0 : frameBytesOf(append);
+  // A trim must go through when the quota is full, since it is the way to make room.
+  const onlyTrims = append.marks?.length === 1 && append.marks[0]!.control?.kind === 'trim';
+  const bytes = tenant.quotas.max_storage_bytes === null || onlyTrims ? 0 : frameBytesOf(append);
   if (bytes > 0) append.overQuota = await usage.isFull(tenant, bytes);
   let receipt: Receipt | undefined;
   try {

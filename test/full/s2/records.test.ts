@@ -4,7 +4,7 @@ import { beforeAll, expect, test } from 'vitest';
 import { MiB } from '../../../services/common/limits.ts';
 import { ok, outcome, type Client } from '../../support/http.ts';
 import { sharedInstallation } from '../../support/installation.ts';
-import { chainOf, range } from '../../support/logs.ts';
+import { chainOf, newLog, range } from '../../support/logs.ts';
 import { fromSeqNum, gather, inputOf, newStream } from '../../support/s2.ts';
 import { inputBytes } from './wire.ts';
 
@@ -35,6 +35,20 @@ test('the SDK creates, appends, reads and follows, and a view answers after an a
   expect((await stream.read(fromSeqNum(0))).records).toMatchObject(expected);
   await expect.poll(() => following.records).toMatchObject(expected);
   expect(await log.bodies()).toEqual(['a', 'b', 'me', 'c']);
+});
+
+test('a command record that is copied to another log is hidden from views there, and not obeyed', async () => {
+  const { stream, log } = await newStream(tenant);
+  await stream.append(
+    AppendInput.create([AppendRecord.trim(0), AppendRecord.string({ body: 'a' }), AppendRecord.fence('me')]),
+  );
+  const copy = await newLog(tenant);
+  const events = (await log.events()).map(({ body, headers }) => ({ body, headers }));
+
+  await ok(copy.batch(JSON.stringify(events), {}, '?format=json'));
+  await ok(copy.append('b'));
+
+  expect(await (await copy.deploy('chain')).answer(4)).toEqual(chainOf(['a', 'b']));
 });
 
 test('any bytes come back in bodies and headers, in each format', async () => {
@@ -219,8 +233,8 @@ test('a batch is taken at each limit, and refused one past it', async () => {
   expect((await ok(get('?tail_offset=1'))).records[0].body).toHaveLength(MiB);
 });
 
-test("the tenant's quotas hold", async () => {
-  const { s2, basin, post } = await newStream(
+test("the tenant's quotas hold, but not against a trim", async () => {
+  const { s2, basin, post, stream } = await newStream(
     await installation.newTenant({ max_logs: 1, max_storage_bytes: 1 }),
   );
   await ok(post(stampedAt(1)));
@@ -229,6 +243,12 @@ test("the tenant's quotas hold", async () => {
   await expect(s2.basin(basin).streams.create({ stream: 'more' })).rejects.toMatchObject({
     code: 'quota_exhausted',
   });
+  const trim = AppendRecord.trim(1);
+  await expect(
+    stream.append(AppendInput.create([trim, AppendRecord.string({ body: 'x' })])),
+  ).rejects.toMatchObject({ code: 'quota_exhausted' });
+  await stream.append(AppendInput.create([trim]));
+  expect((await stream.read(fromSeqNum(0))).records.map(({ seqNum }) => seqNum)).toEqual([1]);
 });
 
 test("the log's schemas hold for records that name a type, in single calls and in sessions", async () => {
