@@ -29,4 +29,6 @@ export interface Jobs {
 
 export type Request = { [Name in keyof Jobs]: { name: Name; job: Parameters<Jobs[Name]>[0] } }[keyof Jobs];
 
-export type Reply = { result: unknown } | { error: ErrorRecord };
+export type Outcome = { result: unknown } | { error: ErrorRecord };
+
+export type Reply = Outcome & { processorMs: number };

@@ -5,7 +5,7 @@ import { runWithin } from '../common/time-limit.ts';
 import { check, compile } from './checking.ts';
 import { findGap } from './compatibility/prover.ts';
 import { toDraft7 } from './draft7.ts';
-import type { Jobs, Reply, Request } from './jobs.ts';
+import type { Jobs, Outcome, Reply, Request } from './jobs.ts';
 import { normalize, readSchema } from './normalize.ts';
 
 /** Undefined if `work` runs out of time or stack. */
@@ -38,7 +38,7 @@ const jobs: Jobs = {
   describe: ({ document, address }) => JSON.stringify(toDraft7(readSchema(document), address)),
 };
 
-function answer({ name, job }: Request): Reply {
+function answer({ name, job }: Request): Outcome {
   try {
     return { result: jobs[name](job as never) };
   } catch (error) {
@@ -50,5 +50,14 @@ function answer({ name, job }: Request): Reply {
   }
 }
 
-process.on('message', (request: Request) => process.send!(answer(request)));
-process.send!({ result: 'ready' } satisfies Reply);
+function serve(request: Request): void {
+  const before = process.cpuUsage();
+  const outcome = answer(request);
+  const { user, system } = process.cpuUsage(before);
+  process.send!({ ...outcome, processorMs: (user + system) / 1000 } satisfies Reply);
+}
+
+process.on('message', serve);
+// Keeps Ajv's start from counting against the first tenant.
+compile('{}');
+process.send!({ result: 'ready', processorMs: 0 } satisfies Reply);

@@ -6,7 +6,7 @@ import { deferred, type Deferred } from '../common/waiting.ts';
 import type { Jobs, Request } from './jobs.ts';
 import { SchemaProcess } from './process.ts';
 
-/** A tenant with a job that took this long counts as slow for a minute. */
+/** A tenant with a job that took this much processor time counts as slow for a minute. */
 const slowJobMs = 200;
 
 interface Waiting extends Deferred<unknown> {
@@ -64,10 +64,9 @@ export class SchemaPool implements Service {
     process: SchemaProcess,
     { tenantId, request, resolve, reject }: Waiting,
   ): Promise<void> {
-    const startedAtMs = performance.now();
     this.running.add(tenantId);
     await process.run(request).then(resolve, reject);
-    if (performance.now() - startedAtMs > slowJobMs) this.slow.set(tenantId, true);
+    if (process.ended || process.processorMs > slowJobMs) this.slow.set(tenantId, true);
     this.running.delete(tenantId);
     this.idle.push(process);
     this.dispatch();

@@ -19,6 +19,8 @@ export class ProcessLost extends ViewfoldError {
 export class SchemaProcess {
   readonly ready: Promise<unknown>;
   ended = false;
+  /** What the last job cost. Time on the clock would blame a tenant for a busy machine. */
+  processorMs = 0;
   private readonly child: ChildProcess;
   private pending?: Deferred<unknown>;
 
@@ -31,11 +33,11 @@ export class SchemaProcess {
       // Keeps Ctrl-C away, so that the appends under way can finish.
       detached: true,
     });
-    this.child.on('message', (reply: Reply) =>
-      'error' in reply
-        ? this.pending?.reject(ViewfoldError.from(reply.error))
-        : this.pending?.resolve(reply.result),
-    );
+    this.child.on('message', (reply: Reply) => {
+      this.processorMs = reply.processorMs;
+      if ('error' in reply) this.pending?.reject(ViewfoldError.from(reply.error));
+      else this.pending?.resolve(reply.result);
+    });
     // V8 aborts when its heap is full.
     this.child.on('exit', (_code, signal) => this.end(new ProcessLost(signal === 'SIGABRT')));
     this.child.on('error', (error) =>

@@ -29,7 +29,6 @@ function childrenOf({ pid }: Gateway): number[] {
 }
 
 test('schemas that never finish cost only their own appends', async () => {
-  const bystander = await logWith(await installation.newTenant(), { type: 'integer' });
   const costly = [
     [{ pattern: '^(a+)+$' }, `"${'a'.repeat(60)}!"`],
     [doubling('allOf'), '"a"'],
@@ -38,12 +37,18 @@ test('schemas that never finish cost only their own appends', async () => {
   const logs = [];
   for (const [schema] of costly) logs.push(await logWith(await installation.newTenant(), schema));
 
+  const appendCostly = () => logs.map((log, at) => outcome(log.append(costly[at][1], typed)));
+  const refusal = { status: 422, error: expect.stringContaining('cannot be checked within') };
+  // The first rounds have processes started, which may take as long as a check does.
+  expect(await Promise.all(appendCostly())).toMatchObject([refusal, refusal, refusal]);
+  const bystander = await logWith(await installation.newTenant(), { type: 'integer' });
+  await Promise.all([...appendCostly(), ok(bystander.append('1', typed))]);
+
   let refused = 0;
-  const refusals = logs.map((log, at) => outcome(log.append(costly[at][1], typed)).finally(() => refused++));
+  const refusals = appendCostly().map((refusing) => refusing.finally(() => refused++));
   let served = 0;
   for (; refused === 0; served++) await ok(bystander.append('1', typed));
 
-  const refusal = { status: 422, error: expect.stringContaining('cannot be checked within') };
   expect(await Promise.all(refusals)).toMatchObject([refusal, refusal, refusal]);
   // Had the bystander waited behind them, it would have been served once or twice.
   expect(served).toBeGreaterThan(5);
