@@ -23,7 +23,8 @@ const awkward = [
   '>',
   'é'.repeat(300),
 ];
-const texts = fc.oneof(fc.constantFrom(...awkward), fc.string({ unit: 'binary' }), fc.uuid());
+const long = fc.constant('x'.repeat(1_000));
+const texts = fc.oneof(fc.constantFrom(...awkward), long, fc.string({ unit: 'binary' }), fc.uuid());
 const anything = fc.oneof(
   texts,
   fc.jsonValue({ maxDepth: 2 }),
