@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { scratchFolder } from '../embedded/fixtures.ts';
-import { serverPids, startDev } from '../support/dev.ts';
-import { ok } from '../support/http.ts';
-import { chainOf, logAt, newLog, range, viewAt } from '../support/logs.ts';
+import { scratchFolder } from '../../embedded/fixtures.ts';
+import { serverPids, startDev } from '../../support/dev.ts';
+import { ok } from '../../support/http.ts';
+import { chainOf, logAt, newLog, range, viewAt } from '../../support/logs.ts';
 
 test('kill -9 of everything under load loses no event, no key and no state', async () => {
   const dataDir = scratchFolder();

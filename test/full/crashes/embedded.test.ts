@@ -3,8 +3,15 @@ import { once } from 'node:events';
 import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { identify } from '../../services/embedded/process-identity.ts';
-import { expectInBoth, scratchFolder, spawnParent, sql, start, storeInBoth } from './fixtures.ts';
+import { identify } from '../../../services/embedded/process-identity.ts';
+import {
+  expectInBoth,
+  scratchFolder,
+  spawnParent,
+  sql,
+  start,
+  storeInBoth,
+} from '../../embedded/fixtures.ts';
 
 async function runningParent() {
   const dir = scratchFolder();

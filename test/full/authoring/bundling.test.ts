@@ -2,11 +2,11 @@ import { mkdir, mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { buildView } from '../../services/authoring/build/build-view.ts';
-import { CommandError } from '../../services/common/errors.ts';
-import { packagePath } from '../../services/common/paths.ts';
-import { compileComponent } from '../../services/sandbox/compile.ts';
-import { ask, feed, open, startSandbox } from './harness.ts';
+import { buildView } from '../../../services/authoring/build/build-view.ts';
+import { CommandError } from '../../../services/common/errors.ts';
+import { packagePath } from '../../../services/common/paths.ts';
+import { compileComponent } from '../../../services/sandbox/compile.ts';
+import { ask, feed, open, startSandbox } from '../../sandbox/harness.ts';
 
 async function project(files: Record<string, string>): Promise<string> {
   const folder = await mkdtemp(join(tmpdir(), 'viewfold test '));

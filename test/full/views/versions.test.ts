@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
-import { guest } from '../support/guests.ts';
-import { ok, outcome } from '../support/http.ts';
-import { sharedInstallation } from '../support/installation.ts';
-import { chainOf, newLog, viewAt } from '../support/logs.ts';
-import { storageOf } from '../support/storage.ts';
-import { listenTo } from '../support/streams.ts';
+import { guest } from '../../support/guests.ts';
+import { ok, outcome } from '../../support/http.ts';
+import { sharedInstallation } from '../../support/installation.ts';
+import { chainOf, newLog, viewAt } from '../../support/logs.ts';
+import { storageOf } from '../../support/storage.ts';
+import { listenTo } from '../../support/streams.ts';
 
 const installation = sharedInstallation();
 const freshLog = async () => newLog(await installation.newTenant());
