@@ -4,7 +4,17 @@ import { compileComponent } from '../../services/sandbox/compile.ts';
 import { GuestFailure, InstanceLost } from '../../services/sandbox/failures.ts';
 import type { Instance } from '../../services/sandbox/instance.ts';
 import { editedGuest } from '../support/guests.ts';
-import { all, countOf, feed, frameOf, open, programOf, runOf, startSandbox, wrapped } from './harness.ts';
+import {
+  all,
+  countOf,
+  feed,
+  frameOf,
+  open,
+  programOf,
+  runOf,
+  startSandbox,
+  wrapped,
+} from '../sandbox/harness.ts';
 
 const page = 64 * KiB;
 const kinds = [

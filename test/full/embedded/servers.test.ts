@@ -3,11 +3,19 @@ import { appendFileSync, existsSync, readdirSync, readFileSync, statSync, writeF
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { MiB } from '../../services/common/limits.ts';
-import { findNatsBinary } from '../../services/embedded/nats-binary.ts';
-import { startNats } from '../../services/embedded/nats.ts';
-import { identify } from '../../services/embedded/process-identity.ts';
-import { expectInBoth, refusal, scratchFolder, sql, start, storeInBoth, withJetStream } from './fixtures.ts';
+import { MiB } from '../../../services/common/limits.ts';
+import { findNatsBinary } from '../../../services/embedded/nats-binary.ts';
+import { startNats } from '../../../services/embedded/nats.ts';
+import { identify } from '../../../services/embedded/process-identity.ts';
+import {
+  expectInBoth,
+  refusal,
+  scratchFolder,
+  sql,
+  start,
+  storeInBoth,
+  withJetStream,
+} from '../../embedded/fixtures.ts';
 
 const modeOf = (path: string) => statSync(path).mode & 0o777;
 
