@@ -6,17 +6,18 @@ import ts from 'typescript-eslint';
 /** What each folder of `services/` may import. `cli` wires the parts, so it may import all. */
 const mayImport = {
   common: [],
-  log: ['common'],
+  nats: ['common'],
+  log: ['common', 'nats'],
   catalog: ['common'],
-  views: ['common'],
+  views: ['common', 'nats'],
   embedded: ['common'],
   schemas: ['common'],
   sandbox: ['common', 'log/frame.ts'],
   audit: ['sandbox', 'views/verdict.ts'],
   authoring: ['common', 'sandbox', 'audit', 'log/frame.ts'],
-  worker: ['common', 'log', 'views', 'sandbox', 'audit'],
-  backup: ['common', 'log', 'catalog', 'views'],
-  gateway: ['common', 'log', 'catalog', 'views', 'schemas'],
+  worker: ['common', 'nats', 'log', 'views', 'sandbox', 'audit'],
+  backup: ['common', 'nats', 'log', 'catalog', 'views'],
+  gateway: ['common', 'nats', 'log', 'catalog', 'views', 'schemas'],
 };
 
 const folders = [...Object.keys(mayImport), 'cli', 'console'];

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { Blobs } from '../../dist/services/common/blobs.js';
+import { Blobs } from '../../dist/services/nats/blobs.js';
 import { newLogAddress } from '../../dist/services/common/log-address.js';
 import { createLogger } from '../../dist/services/common/logger.js';
 import { DedupWindow } from '../../dist/services/log/dedup-window.js';

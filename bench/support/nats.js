@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createLogger } from '../../dist/services/common/logger.js';
-import { connectNats } from '../../dist/services/common/nats.js';
+import { connectNats } from '../../dist/services/nats/nats.js';
 import { loadSettings } from '../../dist/services/common/settings.js';
 import { findNatsBinary } from '../../dist/services/embedded/nats-binary.js';
 import { startNats } from '../../dist/services/embedded/nats.js';

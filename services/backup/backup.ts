@@ -2,7 +2,7 @@ import { Database } from '../catalog/database.ts';
 import { noBytes } from '../common/binary.ts';
 import { CommandError } from '../common/errors.ts';
 import type { Logger } from '../common/logger.ts';
-import { connectNats, persist, type Nats } from '../common/nats.ts';
+import { connectNats, persist, type Nats } from '../nats/nats.ts';
 import { Scope } from '../common/service.ts';
 import type { Settings } from '../common/settings.ts';
 import type { FileWriter } from './file-writer.ts';

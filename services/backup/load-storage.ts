@@ -1,8 +1,8 @@
 import { Kvm } from '@nats-io/kv';
-import { Blobs } from '../common/blobs.ts';
+import { Blobs } from '../nats/blobs.ts';
 import { limits } from '../common/limits.ts';
 import type { LogAddress } from '../common/log-address.ts';
-import { persist, type Nats } from '../common/nats.ts';
+import { persist, type Nats } from '../nats/nats.ts';
 import { LogStream } from '../log/stream.ts';
 import { jsonOf, type Entry } from './format.ts';
 import { objectPrefix } from './streams.ts';

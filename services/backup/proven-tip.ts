@@ -1,4 +1,4 @@
-import { persist } from '../common/nats.ts';
+import { persist } from '../nats/nats.ts';
 import { encodeFrame } from '../log/frame.ts';
 import { logGone, type LogStream, type Tip } from '../log/stream.ts';
 

@@ -1,7 +1,7 @@
 import { connectClient, queriesOf } from '../catalog/migrate.ts';
 import { CommandError, messageOf } from '../common/errors.ts';
 import type { Logger } from '../common/logger.ts';
-import { connectNats } from '../common/nats.ts';
+import { connectNats } from '../nats/nats.ts';
 import { Scope } from '../common/service.ts';
 import type { Settings } from '../common/settings.ts';
 import type { Contents, FileReader } from './file-reader.ts';

@@ -1,7 +1,7 @@
 import { FormatError } from '../common/binary.ts';
-import { readDirect } from '../common/direct-read.ts';
+import { readDirect } from '../nats/direct-read.ts';
 import { CommandError, hasCode } from '../common/errors.ts';
-import { persist } from '../common/nats.ts';
+import { persist } from '../nats/nats.ts';
 import { decodeFrameStart } from '../log/frame.ts';
 import { framesPerRead } from '../log/scan.ts';
 import { logGone, LogStream, type Tip } from '../log/stream.ts';

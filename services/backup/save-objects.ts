@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { ByteReader, FormatError } from '../common/binary.ts';
-import { readDirect } from '../common/direct-read.ts';
+import { readDirect } from '../nats/direct-read.ts';
 import { CommandError } from '../common/errors.ts';
-import { persist } from '../common/nats.ts';
+import { persist } from '../nats/nats.ts';
 import type { Source } from './source.ts';
 import { listSubjects, objectPrefix, objectStream, readLast } from './streams.ts';
 

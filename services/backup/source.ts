@@ -1,4 +1,4 @@
-import type { Nats } from '../common/nats.ts';
+import type { Nats } from '../nats/nats.ts';
 import type { FileWriter } from './file-writer.ts';
 import type { Inventory } from './inventory.ts';
 

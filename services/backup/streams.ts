@@ -1,6 +1,6 @@
 /** What an installation keeps in JetStream, and what each stream is to a backup. */
 import type { StreamInfo } from '@nats-io/jetstream';
-import { persist, type Nats } from '../common/nats.ts';
+import { persist, type Nats } from '../nats/nats.ts';
 
 export const objectStream = 'VF_BLOBS';
 export const objectPrefix = 'vf.blob.';

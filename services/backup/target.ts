@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import type { Queries } from '../catalog/database.ts';
 import { lockCatalog, restoreTable } from '../catalog/migrate.ts';
 import { CommandError } from '../common/errors.ts';
-import { ensureStream, isJetStreamError, persist, type Nats } from '../common/nats.ts';
+import { ensureStream, isJetStreamError, persist, type Nats } from '../nats/nats.ts';
 import { listStreams, restoreStream, type Stream } from './streams.ts';
 import { hasTable } from './tables.ts';
 

@@ -1,6 +1,6 @@
 import type { Catalog } from '../catalog/catalog.ts';
 import type { Logger } from '../common/logger.ts';
-import type { Nats } from '../common/nats.ts';
+import type { Nats } from '../nats/nats.ts';
 import type { Settings } from '../common/settings.ts';
 import type { Logs } from '../log/logs.ts';
 import type { ViewClient } from '../views/client.ts';

@@ -1,9 +1,9 @@
 import { openCatalog } from '../catalog/catalog.ts';
-import { Blobs } from '../common/blobs.ts';
-import { Channel } from '../common/channel.ts';
+import { Blobs } from '../nats/blobs.ts';
+import { Channel } from '../nats/channel.ts';
 import { listen } from '../common/listen.ts';
 import type { Logger } from '../common/logger.ts';
-import { connectNats } from '../common/nats.ts';
+import { connectNats } from '../nats/nats.ts';
 import { Scope } from '../common/service.ts';
 import type { Settings } from '../common/settings.ts';
 import { startTracer } from '../common/tracing.ts';

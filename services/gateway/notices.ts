@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Subscription } from '@nats-io/transport-node';
 import { limits } from '../common/limits.ts';
 import type { Logger } from '../common/logger.ts';
-import type { Nats } from '../common/nats.ts';
+import type { Nats } from '../nats/nats.ts';
 import type { Service } from '../common/service.ts';
 import { within } from '../common/waiting.ts';
 

@@ -1,5 +1,5 @@
 import { hasCode, unavailable } from '../common/errors.ts';
-import { storageFull } from '../common/nats.ts';
+import { storageFull } from '../nats/nats.ts';
 import { backoffMs, sleep } from '../common/waiting.ts';
 import { decodeFrameStart } from './frame.ts';
 import type { FrameKind, LogStream, PlacedFrame } from './stream.ts';

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { ByteReader, ByteWriter, FormatError } from '../common/binary.ts';
-import type { Blobs } from '../common/blobs.ts';
+import type { Blobs } from '../nats/blobs.ts';
 import { MiB } from '../common/limits.ts';
 import type { Logger } from '../common/logger.ts';
 import { DedupIndex, entryWords } from './dedup-index.ts';

@@ -1,5 +1,5 @@
 import { MiB } from '../common/limits.ts';
-import { persist } from '../common/nats.ts';
+import { persist } from '../nats/nats.ts';
 import { Bell } from '../common/waiting.ts';
 import { Follower } from './follower.ts';
 import type { Head } from './frame.ts';

@@ -1,6 +1,6 @@
 import { randomInt } from 'node:crypto';
 import { ByteReader, noBytes } from '../common/binary.ts';
-import type { Channel, Message, Method } from '../common/channel.ts';
+import type { Channel, Message, Method } from '../nats/channel.ts';
 import { ViewfoldError, type ErrorRecord } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import type { LogAddress } from '../common/log-address.ts';

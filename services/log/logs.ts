@@ -1,11 +1,11 @@
 import { LRUCache } from 'lru-cache';
-import type { Blobs } from '../common/blobs.ts';
-import type { Channel } from '../common/channel.ts';
+import type { Blobs } from '../nats/blobs.ts';
+import type { Channel } from '../nats/channel.ts';
 import { hasCode, invalid, tooLarge, unavailable, ViewfoldError } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import { subjectsOfTenant, type LogAddress } from '../common/log-address.ts';
 import type { Logger } from '../common/logger.ts';
-import { persist, type Nats } from '../common/nats.ts';
+import { persist, type Nats } from '../nats/nats.ts';
 import { repeat, type Loop, type Service } from '../common/service.ts';
 import type { Settings } from '../common/settings.ts';
 import { Tally } from '../common/tally.ts';

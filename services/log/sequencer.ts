@@ -1,9 +1,9 @@
-import type { Blobs } from '../common/blobs.ts';
-import { PeerLost, type Channel } from '../common/channel.ts';
+import type { Blobs } from '../nats/blobs.ts';
+import { PeerLost, type Channel } from '../nats/channel.ts';
 import { hasCode } from '../common/errors.ts';
 import type { Logger } from '../common/logger.ts';
 import { metrics } from '../common/metrics.ts';
-import type { Nats } from '../common/nats.ts';
+import type { Nats } from '../nats/nats.ts';
 import type { Settings } from '../common/settings.ts';
 import type { Tally } from '../common/tally.ts';
 import type { StorageClock } from './clock.ts';

@@ -1,9 +1,9 @@
 import assert from 'node:assert';
 import { headers, type MsgHdrs } from '@nats-io/transport-node';
-import { readDirect } from '../common/direct-read.ts';
+import { readDirect } from '../nats/direct-read.ts';
 import { ViewfoldError } from '../common/errors.ts';
 import type { LogAddress } from '../common/log-address.ts';
-import { ensureStream, isJetStreamError, jetStreamErrors, persist, type Nats } from '../common/nats.ts';
+import { ensureStream, isJetStreamError, jetStreamErrors, persist, type Nats } from '../nats/nats.ts';
 import { decodeFrameStart, emptyHead, type FrameStart, type Head } from './frame.ts';
 
 /** A head, and the position in the stream of the frame that carries it. An empty log is at 0. */

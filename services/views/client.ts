@@ -1,8 +1,8 @@
 import { noBytes } from '../common/binary.ts';
-import { PeerLost, type Channel, type Message } from '../common/channel.ts';
+import { PeerLost, type Channel, type Message } from '../nats/channel.ts';
 import { unavailable, ViewfoldError } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
-import { persist } from '../common/nats.ts';
+import { persist } from '../nats/nats.ts';
 import { backoffMs, sleep } from '../common/waiting.ts';
 import { Bundler } from './bundling.ts';
 import * as messages from './messages.ts';

@@ -1,5 +1,5 @@
 import { FormatError } from '../common/binary.ts';
-import type { Blobs } from '../common/blobs.ts';
+import type { Blobs } from '../nats/blobs.ts';
 
 export interface ComponentRef {
   tenantId: string;

@@ -1,4 +1,4 @@
-import type { Method } from '../common/channel.ts';
+import type { Method } from '../nats/channel.ts';
 import { ViewfoldError } from '../common/errors.ts';
 import type { SnapshotPointer, ViewSpec } from './record.ts';
 import type { Verdict } from './verdict.ts';

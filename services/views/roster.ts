@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import type { Bucket } from '../common/bucket.ts';
+import type { Bucket } from '../nats/bucket.ts';
 import { limits } from '../common/limits.ts';
 import type { Owner } from './record.ts';
 

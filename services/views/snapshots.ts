@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { ByteReader, ByteWriter, FormatError } from '../common/binary.ts';
-import type { Blobs } from '../common/blobs.ts';
+import type { Blobs } from '../nats/blobs.ts';
 import type { SnapshotPointer } from './record.ts';
 
 const formatVersion = 1;

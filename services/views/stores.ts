@@ -1,7 +1,7 @@
-import type { Blobs } from '../common/blobs.ts';
-import { Bucket } from '../common/bucket.ts';
+import type { Blobs } from '../nats/blobs.ts';
+import { Bucket } from '../nats/bucket.ts';
 import type { Logger } from '../common/logger.ts';
-import type { Nats } from '../common/nats.ts';
+import type { Nats } from '../nats/nats.ts';
 import { Scope } from '../common/service.ts';
 import { Components } from './components.ts';
 import type { ViewRecord } from './record.ts';

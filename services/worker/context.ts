@@ -1,5 +1,5 @@
 import type { Logger } from '../common/logger.ts';
-import type { Nats } from '../common/nats.ts';
+import type { Nats } from '../nats/nats.ts';
 import type { Settings } from '../common/settings.ts';
 import type { ViewStores } from '../views/stores.ts';
 import type { MemoryBudget } from './budget.ts';

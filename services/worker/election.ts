@@ -1,9 +1,9 @@
 import pLimit from 'p-limit';
 import { noBytes } from '../common/binary.ts';
-import type { Channel } from '../common/channel.ts';
+import type { Channel } from '../nats/channel.ts';
 import { limits } from '../common/limits.ts';
 import { metrics } from '../common/metrics.ts';
-import { persist } from '../common/nats.ts';
+import { persist } from '../nats/nats.ts';
 import { repeat, type Loop, type Service } from '../common/service.ts';
 import { noticeMethod, type Addressed } from '../views/messages.ts';
 import { withOwner, type Owner, type ViewRecord } from '../views/record.ts';

@@ -1,5 +1,5 @@
 import { noBytes } from '../common/binary.ts';
-import type { Channel } from '../common/channel.ts';
+import type { Channel } from '../nats/channel.ts';
 import { ViewfoldError } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import { Tally } from '../common/tally.ts';

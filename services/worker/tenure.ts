@@ -1,4 +1,4 @@
-import type { Bucket } from '../common/bucket.ts';
+import type { Bucket } from '../nats/bucket.ts';
 import type { ViewRecord } from '../views/record.ts';
 
 /** Another worker leads the view now, or it has been deleted. */

@@ -1,7 +1,7 @@
-import { Blobs } from '../common/blobs.ts';
-import { Channel } from '../common/channel.ts';
+import { Blobs } from '../nats/blobs.ts';
+import { Channel } from '../nats/channel.ts';
 import type { Logger } from '../common/logger.ts';
-import { connectNats, persist } from '../common/nats.ts';
+import { connectNats, persist } from '../nats/nats.ts';
 import { repeat, Scope } from '../common/service.ts';
 import type { Settings } from '../common/settings.ts';
 import { startTracer } from '../common/tracing.ts';

@@ -1,6 +1,6 @@
 import type { Log } from '../../catalog/logs.ts';
 import type { Version } from '../../catalog/versions.ts';
-import { makingRoom } from '../../common/nats.ts';
+import { makingRoom } from '../../nats/nats.ts';
 import { historyTrimmed } from '../../log/trim-point.ts';
 import type { ViewSpec } from '../../views/record.ts';
 import type { Backend } from '../backend.ts';

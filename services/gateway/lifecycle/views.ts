@@ -2,7 +2,7 @@ import type { Log } from '../../catalog/logs.ts';
 import { checkViewName } from '../../catalog/names.ts';
 import type { NewComponent } from '../../catalog/versions.ts';
 import type { View } from '../../catalog/views.ts';
-import { sha256Of } from '../../common/blobs.ts';
+import { sha256Of } from '../../nats/blobs.ts';
 import { hasCode, storageQuotaUsed, unavailable, ViewfoldError } from '../../common/errors.ts';
 import { Turns } from '../../common/turns.ts';
 import type { Caller } from '../auth/caller.ts';

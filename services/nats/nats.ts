@@ -6,17 +6,17 @@ import {
   type StreamConfig,
 } from '@nats-io/jetstream';
 import { connect, type NatsConnection } from '@nats-io/transport-node';
-import { CommandError, messageOf, unavailable, ViewfoldError } from './errors.ts';
-import { FormatError } from './binary.ts';
+import { CommandError, messageOf, unavailable, ViewfoldError } from '../common/errors.ts';
+import { FormatError } from '../common/binary.ts';
 import { leaveCutOffServers } from './cut-off.ts';
-import { limits } from './limits.ts';
-import type { Logger } from './logger.ts';
-import { metrics } from './metrics.ts';
-import { connectionOptions } from './nats-options.ts';
+import { limits } from '../common/limits.ts';
+import type { Logger } from '../common/logger.ts';
+import { metrics } from '../common/metrics.ts';
+import { connectionOptions } from './options.ts';
 import { Requester } from './requester.ts';
-import type { Service } from './service.ts';
-import type { Settings } from './settings.ts';
-import { backoffMs, sleep, within } from './waiting.ts';
+import type { Service } from '../common/service.ts';
+import type { Settings } from '../common/settings.ts';
+import { backoffMs, sleep, within } from '../common/waiting.ts';
 
 /** JetStream's error numbers, by what they mean to us. */
 export const jetStreamErrors = {

@@ -1,8 +1,8 @@
 import type { JetStreamManager } from '@nats-io/jetstream';
 import type { NatsConnection } from '@nats-io/transport-node';
-import { limits } from './limits.ts';
-import type { Logger } from './logger.ts';
-import { repeat, type Loop } from './service.ts';
+import { limits } from '../common/limits.ts';
+import type { Logger } from '../common/logger.ts';
+import { repeat, type Loop } from '../common/service.ts';
 
 /**
  * A NATS server that has lost the rest of its cluster still answers pings, so the client would stay with it

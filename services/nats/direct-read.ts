@@ -1,5 +1,5 @@
 import { createInbox } from '@nats-io/transport-node';
-import { limits, MiB } from './limits.ts';
+import { limits, MiB } from '../common/limits.ts';
 import type { Nats } from './nats.ts';
 
 export interface StoredMessage {

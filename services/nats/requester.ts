@@ -1,5 +1,5 @@
 import { createInbox, type Msg, type MsgHdrs, type NatsConnection } from '@nats-io/transport-node';
-import { limits } from './limits.ts';
+import { limits } from '../common/limits.ts';
 
 const noResponders = 503;
 

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { checkServerIdentity, type PeerCertificate } from 'node:tls';
 import { credsAuthenticator, type ConnectionOptions } from '@nats-io/transport-node';
-import { CommandError, messageOf } from './errors.ts';
-import { limits } from './limits.ts';
-import { required, variableOf, type Settings } from './settings.ts';
+import { CommandError, messageOf } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
+import { required, variableOf, type Settings } from '../common/settings.ts';
 
 export function connectionOptions(settings: Settings): ConnectionOptions {
   const urls = required(settings, 'nats.url')

@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import type { Msg, Subscription } from '@nats-io/transport-node';
-import { ByteReader, ByteWriter, noBytes } from './binary.ts';
-import { ViewfoldError, type ErrorRecord } from './errors.ts';
-import { MiB } from './limits.ts';
-import type { Logger } from './logger.ts';
+import { ByteReader, ByteWriter, noBytes } from '../common/binary.ts';
+import { ViewfoldError, type ErrorRecord } from '../common/errors.ts';
+import { MiB } from '../common/limits.ts';
+import type { Logger } from '../common/logger.ts';
 import type { Nats } from './nats.ts';
-import type { Service } from './service.ts';
+import type { Service } from '../common/service.ts';
 
 export interface Message<Fields> {
   fields: Fields;

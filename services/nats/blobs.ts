@@ -1,8 +1,8 @@
 import { subtle } from 'node:crypto';
 import { DiscardPolicy } from '@nats-io/jetstream';
-import { ByteReader, ByteWriter, FormatError } from './binary.ts';
+import { ByteReader, ByteWriter, FormatError } from '../common/binary.ts';
 import { readDirect } from './direct-read.ts';
-import { limits } from './limits.ts';
+import { limits } from '../common/limits.ts';
 import { ensureStream, persist, type Nats } from './nats.ts';
 
 const stream = 'VF_BLOBS';

@@ -1,10 +1,10 @@
 import { Kvm, type KV } from '@nats-io/kv';
-import { asBuffer } from './binary.ts';
+import { asBuffer } from '../common/binary.ts';
 import { readDirect } from './direct-read.ts';
-import { limits } from './limits.ts';
-import type { Logger } from './logger.ts';
+import { limits } from '../common/limits.ts';
+import type { Logger } from '../common/logger.ts';
 import { isJetStreamError, persist, type Nats } from './nats.ts';
-import { repeat, type Loop, type Service } from './service.ts';
+import { repeat, type Loop, type Service } from '../common/service.ts';
 
 export interface Entry<T> {
   value: T;
