@@ -11,6 +11,7 @@ const mayImport = {
   catalog: ['common'],
   views: ['common', 'nats'],
   embedded: ['common'],
+  files: ['common'],
   schemas: ['common'],
   sandbox: ['common', 'log/frame.ts'],
   audit: ['sandbox', 'views/verdict.ts'],

@@ -1,8 +1,8 @@
 import { Readable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import type { FileEvent, FileOptions } from '../../services/cli/files/file-event.ts';
-import { readFile } from '../../services/cli/files/read-file.ts';
+import type { FileEvent, FileOptions } from '../../services/files/file-event.ts';
+import { readFile } from '../../services/files/read-file.ts';
 
 type Options = Partial<FileOptions>;
 

@@ -1,7 +1,7 @@
 /** The commands that print events. */
 import { once } from 'node:events';
 import type { LogEvent, RangeOptions } from '../../../sdk/typescript/index.ts';
-import { exportMark } from '../files/export-line.ts';
+import { exportMark } from '../../files/export-line.ts';
 import { connect, type ClientOptions } from './connect.ts';
 import { exitCodes } from './exit-codes.ts';
 import { bodyFields, jsonLine, oneLine } from './printing.ts';

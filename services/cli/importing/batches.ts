@@ -1,5 +1,5 @@
 import { MiB } from '../../common/limits.ts';
-import type { FileEvent } from '../files/file-event.ts';
+import type { FileEvent } from '../../files/file-event.ts';
 
 const batchEventsMax = 10_000;
 /** As JSON a batch can be six times its length, and must stay within the server's 10 MiB. */

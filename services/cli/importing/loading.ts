@@ -1,7 +1,7 @@
 import { ViewfoldError, type Log } from '../../../sdk/typescript/index.ts';
 import { invalid } from '../client/failures.ts';
 import { count } from '../client/printing.ts';
-import { BadFile, type FileEvent } from '../files/file-event.ts';
+import { BadFile, type FileEvent } from '../../files/file-event.ts';
 import { batchesOf } from './batches.ts';
 import { Digest } from './digest.ts';
 import type { ImportRecord } from './record.ts';

@@ -1,7 +1,7 @@
 /** Decides whether a file goes on with an earlier import, by the events that they share. */
 import { invalid } from '../client/failures.ts';
 import { count } from '../client/printing.ts';
-import { BadFile, type FileEvent } from '../files/file-event.ts';
+import { BadFile, type FileEvent } from '../../files/file-event.ts';
 import { Digest } from './digest.ts';
 import type { ImportRecord } from './record.ts';
 

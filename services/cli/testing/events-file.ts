@@ -2,10 +2,10 @@ import { createReadStream } from 'node:fs';
 import { text as gather } from 'node:stream/consumers';
 import { CommandError, messageOf, systemCodeOf } from '../../common/errors.ts';
 import { ArrayCutter } from '../../common/json-array.ts';
-import { decoded } from '../files/decoding.ts';
-import { BadFile, describePlace } from '../files/file-event.ts';
-import { compact, parsed } from '../files/json.ts';
-import { unpacked } from '../files/unpacking.ts';
+import { decoded } from '../../files/decoding.ts';
+import { BadFile, describePlace } from '../../files/file-event.ts';
+import { compact, parsed } from '../../files/json.ts';
+import { unpacked } from '../../files/unpacking.ts';
 import { isRecord, type TestEvent } from '../../authoring/testing/events.ts';
 
 export interface EventsFormat {

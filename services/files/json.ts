@@ -1,7 +1,7 @@
 /** Reads NDJSON and JSON arrays. A body is the file's own text, so numbers keep their digits. */
-import { messageOf } from '../../common/errors.ts';
-import { ArrayCutter, NotAnArray } from '../../common/json-array.ts';
-import { limits } from '../../common/limits.ts';
+import { messageOf } from '../common/errors.ts';
+import { ArrayCutter, NotAnArray } from '../common/json-array.ts';
+import { limits } from '../common/limits.ts';
 import { exportedEvent } from './export-line.ts';
 import { BadFile, gathered, type FileEvent, type Place } from './file-event.ts';
 

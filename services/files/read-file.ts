@@ -1,6 +1,6 @@
 /** From the bytes of a file in any format to its events, with flat memory. */
-import { isEventType } from '../../common/event-types.ts';
-import { KiB, limits } from '../../common/limits.ts';
+import { isEventType } from '../common/event-types.ts';
+import { KiB, limits } from '../common/limits.ts';
 import { decoded } from './decoding.ts';
 import { isObject } from './export-line.ts';
 import { BadFile, gathered, type FileEvent, type FileOptions, type Format } from './file-event.ts';

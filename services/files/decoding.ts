@@ -1,7 +1,7 @@
 /** Turns a file's bytes into text whose lines end in "\n". */
 import { isAscii, isUtf8 } from 'node:buffer';
 import iconv from 'iconv-lite';
-import { KiB } from '../../common/limits.ts';
+import { KiB } from '../common/limits.ts';
 import { BadFile, newlinesIn } from './file-event.ts';
 import { peek } from './peek.ts';
 

@@ -1,7 +1,7 @@
 /** Reads CSV and TSV. A row becomes a JSON object of strings. */
 import { CsvError, Parser, type Options } from 'csv-parse';
 import { parse } from 'csv-parse/sync';
-import { KiB } from '../../common/limits.ts';
+import { KiB } from '../common/limits.ts';
 import { BadFile, gathered, type FileEvent, type FileOptions } from './file-event.ts';
 import { recordLengthMax } from './json.ts';
 import { peek } from './peek.ts';

@@ -1,6 +1,6 @@
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { messageOf, systemCodeOf } from '../../common/errors.ts';
+import { messageOf, systemCodeOf } from '../common/errors.ts';
 import { BadFile } from './file-event.ts';
 import { peek } from './peek.ts';
 
