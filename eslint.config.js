@@ -18,7 +18,8 @@ const mayImport = {
   authoring: ['common', 'sandbox', 'audit', 'log/frame.ts'],
   worker: ['common', 'nats', 'log', 'views', 'sandbox', 'audit'],
   backup: ['common', 'nats', 'log', 'catalog', 'views'],
-  gateway: ['common', 'nats', 'log', 'catalog', 'views', 'schemas'],
+  backend: ['common', 'nats', 'log', 'catalog', 'views', 'schemas'],
+  gateway: ['common', 'nats', 'log', 'catalog', 'views', 'schemas', 'backend'],
 };
 
 const folders = [...Object.keys(mayImport), 'cli', 'console'];

@@ -1,14 +1,14 @@
 import type { Tracer } from '../common/tracer.ts';
 import type { Authenticator } from './auth/authenticator.ts';
 import type { Tokens } from './auth/tokens.ts';
-import type { Backend } from './backend.ts';
+import type { Backend } from '../backend/backend.ts';
 import type { Streams } from './http/streams.ts';
 import type { Transfers } from './http/transfers.ts';
-import type { Lifecycles } from './lifecycle/lifecycles.ts';
+import type { Lifecycles } from '../backend/lifecycle/lifecycles.ts';
 import type { RateLimiter } from './rate-limiter.ts';
 import type { Reading } from './reading/reading.ts';
-import type { Enforcer } from './schemas/enforcer.ts';
-import type { Registry } from './schemas/registry.ts';
+import type { Enforcer } from '../backend/schemas/enforcer.ts';
+import type { Registry } from '../backend/schemas/registry.ts';
 
 /** What the routes work with. */
 export interface GatewayContext extends Backend {

@@ -12,11 +12,11 @@ import { SchemaPool } from '../schemas/pool.ts';
 import { ViewClient } from '../views/client.ts';
 import { openViewStores } from '../views/stores.ts';
 import { Authenticator } from './auth/authenticator.ts';
-import { Revocations } from './auth/revocations.ts';
+import { Revocations } from '../backend/revocations.ts';
 import { Tokens } from './auth/tokens.ts';
-import type { Backend } from './backend.ts';
+import type { Backend } from '../backend/backend.ts';
 import type { GatewayContext } from './context.ts';
-import { Directory } from './directory.ts';
+import { Directory } from '../backend/directory.ts';
 import { durableStreamRoutes } from './durable-streams/routes.ts';
 import { guardRoutes } from './http/access.ts';
 import { Http2 } from './http/http2.ts';
@@ -24,8 +24,8 @@ import { describeRoutes } from './http/openapi.ts';
 import { createServer, drain } from './http/server.ts';
 import { Streams } from './http/streams.ts';
 import { Transfers } from './http/transfers.ts';
-import { Lifecycles } from './lifecycle/lifecycles.ts';
-import { Notices } from './notices.ts';
+import { Lifecycles } from '../backend/lifecycle/lifecycles.ts';
+import { Notices } from '../backend/notices.ts';
 import { RateLimiter } from './rate-limiter.ts';
 import { Reading } from './reading/reading.ts';
 import { appendRoutes } from './routes/appends.ts';
@@ -47,9 +47,9 @@ import { viewControlRoutes } from './routes/view-controls.ts';
 import { viewRoutes } from './routes/views.ts';
 import { workerRoutes } from './routes/workers.ts';
 import { s2OverHttp2, s2Routes } from './s2/routes.ts';
-import { Enforcer } from './schemas/enforcer.ts';
-import { Registry } from './schemas/registry.ts';
-import { Usage } from './usage.ts';
+import { Enforcer } from '../backend/schemas/enforcer.ts';
+import { Registry } from '../backend/schemas/registry.ts';
+import { Usage } from '../backend/usage.ts';
 
 const routes = [
   logRoutes,

@@ -2,7 +2,7 @@ import type { Tenant } from '../catalog/tenants.ts';
 import { ViewfoldError } from '../common/errors.ts';
 import type { Logger } from '../common/logger.ts';
 import { repeat, type Loop, type Service } from '../common/service.ts';
-import type { Notices } from './notices.ts';
+import type { Notices } from '../backend/notices.ts';
 
 interface Allowance {
   perSec: number;

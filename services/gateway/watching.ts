@@ -6,9 +6,9 @@ import { limits } from '../common/limits.ts';
 import { Tally } from '../common/tally.ts';
 import { Bell, sleep } from '../common/waiting.ts';
 import { viewBehind } from '../views/messages.ts';
-import type { Caller } from './auth/caller.ts';
-import type { Backend } from './backend.ts';
-import { viewNotFound } from './directory.ts';
+import type { Caller } from '../backend/caller.ts';
+import type { Backend } from '../backend/backend.ts';
+import { viewNotFound } from '../backend/directory.ts';
 import { serverSentEvent, type Stream } from './http/streams.ts';
 import { contentOf } from './reading/encoding.ts';
 

@@ -1,7 +1,7 @@
 import type { Log } from '../../catalog/logs.ts';
 import { metrics } from '../../common/metrics.ts';
 import { frameBytesOf, type Append, type Receipt } from '../../log/commands.ts';
-import type { Caller } from '../auth/caller.ts';
+import type { Caller } from '../../backend/caller.ts';
 import type { GatewayContext } from '../context.ts';
 
 /** Appends within the log's schemas and the tenant's storage quota. Every protocol's appends come through here. */

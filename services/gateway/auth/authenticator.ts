@@ -4,8 +4,8 @@ import { LRUCache } from 'lru-cache';
 import { secretPrefix, type Key } from '../../catalog/keys.ts';
 import type { Tenant } from '../../catalog/tenants.ts';
 import { Turns } from '../../common/turns.ts';
-import type { Backend } from '../backend.ts';
-import { forbidden, unauthorized, type Caller } from './caller.ts';
+import type { Backend } from '../../backend/backend.ts';
+import { forbidden, unauthorized, type Caller } from '../../backend/caller.ts';
 import { tokenExpired, type Grant, type Tokens } from './tokens.ts';
 
 const noSuchKey = () => unauthorized('The API key is not valid, or has been revoked.');

@@ -13,9 +13,9 @@ import type { Key } from '../../catalog/keys.ts';
 import type { SigningKeys } from '../../catalog/signing-keys.ts';
 import { ViewfoldError } from '../../common/errors.ts';
 import { repeat, type Loop, type Service } from '../../common/service.ts';
-import type { Backend } from '../backend.ts';
-import type { Notices } from '../notices.ts';
-import { unauthorized } from './caller.ts';
+import type { Backend } from '../../backend/backend.ts';
+import type { Notices } from '../../backend/notices.ts';
+import { unauthorized } from '../../backend/caller.ts';
 
 const algorithm = 'RS256';
 const issuer = 'viewfold';

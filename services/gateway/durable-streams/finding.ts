@@ -4,7 +4,7 @@ import type { Log } from '../../catalog/logs.ts';
 import { isLogName } from '../../catalog/names.ts';
 import { hasCode, ViewfoldError } from '../../common/errors.ts';
 import type { Head } from '../../log/frame.ts';
-import type { Caller } from '../auth/caller.ts';
+import type { Caller } from '../../backend/caller.ts';
 import type { GatewayContext } from '../context.ts';
 import { offsetOf } from './offsets.ts';
 

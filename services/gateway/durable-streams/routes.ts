@@ -3,7 +3,7 @@ import type { FastifyReply, FastifyRequest, HookHandlerDoneFunction } from 'fast
 import { Type } from 'typebox';
 import { limits } from '../../common/limits.ts';
 import type { GatewayContext } from '../context.ts';
-import { logNotFound } from '../directory.ts';
+import { logNotFound } from '../../backend/directory.ts';
 import { bytesBody } from '../http/bodies.ts';
 import { bytesResponse } from '../http/openapi.ts';
 import { logParams, text } from '../http/schemas.ts';

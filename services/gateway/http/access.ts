@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import type { FastifyInstance, FastifyRequest, onRequestHookHandler } from 'fastify';
 import type { Role } from '../../catalog/keys.ts';
-import { assertRole, type Caller } from '../auth/caller.ts';
+import { assertRole, type Caller } from '../../backend/caller.ts';
 import type { GatewayContext } from '../context.ts';
 import { jsonBody, noBody, type BodyRule } from './bodies.ts';
 import { exactly } from './schemas.ts';

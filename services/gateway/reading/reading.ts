@@ -4,7 +4,7 @@ import { Turns } from '../../common/turns.ts';
 import { metadataBytes } from '../../log/commands.ts';
 import type { Listener } from '../../log/feeds.ts';
 import type { Page, Range } from '../../log/reader.ts';
-import type { Backend } from '../backend.ts';
+import type { Backend } from '../../backend/backend.ts';
 import { eventStream, serverSentEvent, type Stream } from '../http/streams.ts';
 import { encodeEach, encodeEvent } from './encoding.ts';
 

@@ -8,7 +8,7 @@ import { limits } from '../../common/limits.ts';
 import type { Head } from '../../log/frame.ts';
 import type { Page } from '../../log/reader.ts';
 import { historyTrimmed } from '../../log/trim-point.ts';
-import type { Caller } from '../auth/caller.ts';
+import type { Caller } from '../../backend/caller.ts';
 import type { GatewayContext } from '../context.ts';
 import * as shared from '../http/schemas.ts';
 import type { App } from '../http/server.ts';

@@ -3,7 +3,7 @@ import { newSecret, roles, type Key, type NewKey } from '../../catalog/keys.ts';
 import { invalid, ViewfoldError } from '../../common/errors.ts';
 import { parseIsoTime } from '../../common/time.ts';
 import { Turns } from '../../common/turns.ts';
-import { forbidden, type Caller } from '../auth/caller.ts';
+import { forbidden, type Caller } from '../../backend/caller.ts';
 import type { GatewayContext } from '../context.ts';
 import * as shared from '../http/schemas.ts';
 import type { App } from '../http/server.ts';

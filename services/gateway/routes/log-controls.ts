@@ -1,7 +1,7 @@
 import type { Log } from '../../catalog/logs.ts';
 import { invalid, tooLarge } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
-import type { Caller } from '../auth/caller.ts';
+import type { Caller } from '../../backend/caller.ts';
 import type { GatewayContext } from '../context.ts';
 import { exactly, logParams as params, orNull, succeeded, success, text, whole } from '../http/schemas.ts';
 import type { App } from '../http/server.ts';

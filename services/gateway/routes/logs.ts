@@ -3,7 +3,7 @@ import { Type, type Static } from 'typebox';
 import type { Log, LogSettings } from '../../catalog/logs.ts';
 import { hasCode } from '../../common/errors.ts';
 import type { GatewayContext } from '../context.ts';
-import { logNotFound } from '../directory.ts';
+import { logNotFound } from '../../backend/directory.ts';
 import * as shared from '../http/schemas.ts';
 import type { App } from '../http/server.ts';
 import { describeLog, description, logName as name, retention, windowSecs } from './log-description.ts';

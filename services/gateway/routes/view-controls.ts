@@ -1,9 +1,9 @@
 import { Type } from 'typebox';
 import { ViewfoldError } from '../../common/errors.ts';
 import type { Control } from '../../views/record.ts';
-import type { Caller } from '../auth/caller.ts';
+import type { Caller } from '../../backend/caller.ts';
 import type { GatewayContext } from '../context.ts';
-import { viewNotFound } from '../directory.ts';
+import { viewNotFound } from '../../backend/directory.ts';
 import { done, exactly, succeeded, success, viewParams as params, whole } from '../http/schemas.ts';
 import type { App } from '../http/server.ts';
 

@@ -5,11 +5,11 @@ import type { View } from '../../catalog/views.ts';
 import { parseFilters } from '../../common/event-types.ts';
 import { limits } from '../../common/limits.ts';
 import type { GatewayContext } from '../context.ts';
-import { viewNotFound } from '../directory.ts';
+import { viewNotFound } from '../../backend/directory.ts';
 import { bytesBody, bytesOf } from '../http/bodies.ts';
 import * as shared from '../http/schemas.ts';
 import type { App } from '../http/server.ts';
-import type { Deploy } from '../lifecycle/views.ts';
+import type { Deploy } from '../../backend/lifecycle/views.ts';
 import { describeAll } from './logs.ts';
 import { stats, statsOf } from './view-stats.ts';
 

@@ -4,7 +4,7 @@ import { hasCode } from '../../common/errors.ts';
 import type { Append } from '../../log/commands.ts';
 import type { Mark } from '../../log/marks.ts';
 import { storeAppend } from '../appending/store.ts';
-import type { Caller } from '../auth/caller.ts';
+import type { Caller } from '../../backend/caller.ts';
 import type { GatewayContext } from '../context.ts';
 import { stamped, type Ack, type Batch } from './records.ts';
 

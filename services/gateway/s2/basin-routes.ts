@@ -2,7 +2,7 @@ import { Type } from 'typebox';
 import { isBasinName, type Basin, type BasinSettings } from '../../catalog/basins.ts';
 import { invalid } from '../../common/errors.ts';
 import { checkRetention } from '../../common/retention.ts';
-import { assertReaches, type Caller } from '../auth/caller.ts';
+import { assertReaches, type Caller } from '../../backend/caller.ts';
 import type { GatewayContext } from '../context.ts';
 import { bytesOf } from '../http/bodies.ts';
 import { exactly } from '../http/schemas.ts';

@@ -3,7 +3,7 @@ import type { FastifyRequest } from 'fastify';
 import { isBasinName, type Basin, type StreamDefaults } from '../../catalog/basins.ts';
 import type { Log } from '../../catalog/logs.ts';
 import { hasCode, invalid } from '../../common/errors.ts';
-import { assertReaches, type Caller } from '../auth/caller.ts';
+import { assertReaches, type Caller } from '../../backend/caller.ts';
 import type { GatewayContext } from '../context.ts';
 import { streamConfig, wholeStreamOf, withDefaults } from './config.ts';
 import { s2Error } from './errors.ts';

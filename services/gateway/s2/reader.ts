@@ -3,7 +3,7 @@ import { hasCode, unavailable } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import type { Head } from '../../log/frame.ts';
 import type { Page } from '../../log/reader.ts';
-import type { Backend } from '../backend.ts';
+import type { Backend } from '../../backend/backend.ts';
 import { Cursor } from '../reading/reading.ts';
 import { unwritten } from './errors.ts';
 import { meteredBytes, recordOf, type Position, type ReadBatch } from './records.ts';

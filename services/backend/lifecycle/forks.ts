@@ -3,7 +3,7 @@ import type { NewOrigin } from '../../catalog/origins.ts';
 import { invalid, storageQuotaUsed, unavailable } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import { Turns } from '../../common/turns.ts';
-import type { Caller } from '../auth/caller.ts';
+import type { Caller } from '../caller.ts';
 import type { Backend } from '../backend.ts';
 import type { LogLifecycle } from './logs.ts';
 

@@ -9,7 +9,7 @@ import type { Tenant } from '../catalog/tenants.ts';
 import type { View } from '../catalog/views.ts';
 import { hasCode, unavailable, ViewfoldError } from '../common/errors.ts';
 import { Turns } from '../common/turns.ts';
-import { assertReaches, type Caller } from './auth/caller.ts';
+import { assertReaches, type Caller } from './caller.ts';
 import type { Notices } from './notices.ts';
 
 const uuidLength = 36;

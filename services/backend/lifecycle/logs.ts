@@ -2,7 +2,7 @@ import type { Log, LogSettings } from '../../catalog/logs.ts';
 import { checkLogName } from '../../catalog/names.ts';
 import { expires, type NewOrigin } from '../../catalog/origins.ts';
 import { makingRoom } from '../../nats/nats.ts';
-import { assertReaches, type Caller } from '../auth/caller.ts';
+import { assertReaches, type Caller } from '../caller.ts';
 import type { Backend } from '../backend.ts';
 import type { ViewLifecycle } from './views.ts';
 

@@ -5,7 +5,7 @@ import type { Settings } from '../common/settings.ts';
 import type { Logs } from '../log/logs.ts';
 import type { ViewClient } from '../views/client.ts';
 import type { ViewStores } from '../views/stores.ts';
-import type { Revocations } from './auth/revocations.ts';
+import type { Revocations } from './revocations.ts';
 import type { Directory } from './directory.ts';
 import type { Notices } from './notices.ts';
 import type { Usage } from './usage.ts';

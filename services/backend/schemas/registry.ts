@@ -8,7 +8,7 @@ import { Turns } from '../../common/turns.ts';
 import type { Gap } from '../../schemas/compatibility/cases.ts';
 import type { SchemaPool } from '../../schemas/pool.ts';
 import { ProcessLost } from '../../schemas/process.ts';
-import type { Caller } from '../auth/caller.ts';
+import type { Caller } from '../caller.ts';
 import type { Backend } from '../backend.ts';
 import { asyncApiOf } from './asyncapi.ts';
 

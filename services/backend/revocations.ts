@@ -1,10 +1,10 @@
-import { cacheAgeMsMax } from '../../catalog/cache.ts';
-import type { Key } from '../../catalog/keys.ts';
-import { Bucket } from '../../nats/bucket.ts';
-import { limits } from '../../common/limits.ts';
-import type { Logger } from '../../common/logger.ts';
-import { persist, type Nats } from '../../nats/nats.ts';
-import { repeat, type Loop, type Service } from '../../common/service.ts';
+import { cacheAgeMsMax } from '../catalog/cache.ts';
+import type { Key } from '../catalog/keys.ts';
+import { Bucket } from '../nats/bucket.ts';
+import { limits } from '../common/limits.ts';
+import type { Logger } from '../common/logger.ts';
+import { persist, type Nats } from '../nats/nats.ts';
+import { repeat, type Loop, type Service } from '../common/service.ts';
 
 /** All gateways write their marks to this key, which is no id. */
 const markKey = 'mark';

@@ -1,7 +1,7 @@
 import pLimit from 'p-limit';
 import type { Basin } from '../../catalog/basins.ts';
 import { repeat, type Loop, type Service } from '../../common/service.ts';
-import type { Caller } from '../auth/caller.ts';
+import type { Caller } from '../caller.ts';
 import type { Backend } from '../backend.ts';
 import { Forks } from './forks.ts';
 import { LogLifecycle } from './logs.ts';

@@ -5,7 +5,7 @@ import type { View } from '../../catalog/views.ts';
 import { sha256Of } from '../../nats/blobs.ts';
 import { hasCode, storageQuotaUsed, unavailable, ViewfoldError } from '../../common/errors.ts';
 import { Turns } from '../../common/turns.ts';
-import type { Caller } from '../auth/caller.ts';
+import type { Caller } from '../caller.ts';
 import type { Backend } from '../backend.ts';
 import type { Succession } from './succession.ts';
 import type { Deployment, VersionStorage } from './versions.ts';

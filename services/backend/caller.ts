@@ -1,6 +1,6 @@
-import { roles, type Key, type Role } from '../../catalog/keys.ts';
-import type { Tenant } from '../../catalog/tenants.ts';
-import { ViewfoldError } from '../../common/errors.ts';
+import { roles, type Key, type Role } from '../catalog/keys.ts';
+import type { Tenant } from '../catalog/tenants.ts';
+import { ViewfoldError } from '../common/errors.ts';
 
 /** Who is asking. It comes from the token, never from the rest of the request. */
 export interface Caller {
