@@ -4,7 +4,7 @@ import type { Catalog } from '../catalog/catalog.ts';
 import type { Key } from '../catalog/keys.ts';
 import type { Log } from '../catalog/logs.ts';
 import { isUuid } from '../catalog/names.ts';
-import { expires } from '../catalog/origins.ts';
+import { expires } from '../catalog/traits.ts';
 import type { Tenant } from '../catalog/tenants.ts';
 import type { View } from '../catalog/views.ts';
 import { hasCode, unavailable, ViewfoldError } from '../common/errors.ts';
@@ -100,7 +100,7 @@ export class Directory {
         this.logs.forget(logKey(caller, names.log));
         this.views.forget(log.id + names.view);
         [view, log] = await this.currentView(caller, names);
-        if (view.versionId === tried.versionId && view.turn === tried.turn)
+        if (view.versionId === tried.versionId && view.generation === tried.generation)
           throw missingFromStorage('view', error);
       }
     }

@@ -6,20 +6,20 @@ import type { Logger } from '../common/logger.ts';
 import { persist, type Nats } from '../nats/nats.ts';
 import { repeat, type Loop, type Service } from '../common/service.ts';
 
-/** All gateways write their marks to this key, which is no id. */
-const markKey = 'mark';
+/** All gateways write their beacons to this key, which is no id. */
+const beaconKey = 'mark';
 
 /** A write of our own. A copy that has reached it holds every revocation from before `sentAtMs`. */
-interface Mark {
+interface Beacon {
   revision: number;
   sentAtMs: number;
 }
 
-const isRecent = ({ sentAtMs }: Mark) => performance.now() - sentAtMs < limits.revocationLagMsMax;
+const isRecent = ({ sentAtMs }: Beacon) => performance.now() - sentAtMs < limits.revocationLagMsMax;
 
 /** The ids of keys and tenants that were removed lately, kept for longer than any cache remembers them. */
 export class Revocations implements Service {
-  private marks: Mark[] = [];
+  private beacons: Beacon[] = [];
   private readonly unpublished = new Set<string>();
   private readonly loop: Loop;
 
@@ -40,8 +40,8 @@ export class Revocations implements Service {
    * A successful poll proves nothing: a server that is cut off answers from what it has.
    */
   get current(): boolean {
-    const mark = this.marks.findLast(({ revision }) => this.bucket.hasReached(revision));
-    return mark !== undefined && isRecent(mark);
+    const beacon = this.beacons.findLast(({ revision }) => this.bucket.hasReached(revision));
+    return beacon !== undefined && isRecent(beacon);
   }
 
   covers({ id, tenantId }: Key): boolean {
@@ -70,7 +70,7 @@ export class Revocations implements Service {
       this.unpublished.delete(id);
     }
     const sentAtMs = performance.now();
-    const revision = await this.bucket.put(markKey, true);
-    this.marks = [...this.marks.filter(isRecent), { revision, sentAtMs }];
+    const revision = await this.bucket.put(beaconKey, true);
+    this.beacons = [...this.beacons.filter(isRecent), { revision, sentAtMs }];
   }
 }

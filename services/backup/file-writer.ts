@@ -41,7 +41,7 @@ export class FileWriter implements Service {
   }
 
   /** Returns a function that takes back everything added from here on. */
-  async mark(): Promise<() => void> {
+  async savepoint(): Promise<() => void> {
     await this.flush();
     const { bytes, checksum } = this;
     return () => {

@@ -9,7 +9,7 @@ import { fixTextForms, hasTable, listTables, ourSchema, quote, type Table } from
 
 /**
  * Builds the catalog as it was at the backup's version, fills it, and migrates on. All of that is one
- * transaction, which also removes the mark: its commit is what makes the installation whole.
+ * transaction, which also removes the flag: its commit is what makes the installation whole.
  */
 export async function loadCatalog(
   client: pg.Client,

@@ -8,14 +8,14 @@ import type { Contents, FileReader } from './file-reader.ts';
 import { loadCatalog } from './load-catalog.ts';
 import { loadStorage } from './load-storage.ts';
 import { megabytes, occasionally, type Progress } from './progress.ts';
-import { claimTarget, unmarkNats } from './target.ts';
+import { claimTarget, unflagNats } from './target.ts';
 
 export interface Restore {
   file: FileReader;
   /** What `file.verify()` gave. */
   contents: Contents;
   progress: Progress;
-  /** Called once the servers are marked, so that nothing starts on them before the restore has ended. */
+  /** Called once the servers are flagged, so that nothing starts on them before the restore has ended. */
   onClaimed?: () => Promise<void>;
 }
 
@@ -41,8 +41,8 @@ export async function restore(settings: Settings, logger: Logger, job: Restore):
       const why = `${messageOf(error).replace(/\.( Try again.*)?$/, '')}${cause}`;
       throw new CommandError(`The restore did not finish: ${why}. Run it again.`, { cause: error });
     }
-    // The mark in NATS means nothing without the one in the catalog.
-    await unmarkNats(nats).catch(() => {});
+    // The flag in NATS means nothing without the one in the catalog.
+    await unflagNats(nats).catch(() => {});
   } finally {
     await scope.stop();
   }

@@ -23,7 +23,7 @@ export interface LogCounts {
 
 /** Copies a log with its views. Undefined, with nothing added, if it is deleted meanwhile. */
 export async function saveLog(source: Source, log: ListedLog): Promise<LogCounts | undefined> {
-  const takeBack = await source.out.mark();
+  const takeBack = await source.out.savepoint();
   for (let attempt = 0; attempt < attemptsMax; attempt++) {
     if (!source.inventory.has(log)) return undefined;
     try {

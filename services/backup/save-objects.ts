@@ -15,7 +15,7 @@ export async function saveObject(source: Source, name: string): Promise<boolean>
   const end = await readPart(source, `${name}.end`);
   const summary = end && decodeSummary(name, end);
   if (!summary) return false;
-  const takeBack = await out.mark();
+  const takeBack = await out.savepoint();
   const hash = createHash('sha256');
   for (let index = 0; index < summary.chunks; index++) {
     const chunk = await readPart(source, `${name}.${index}`);

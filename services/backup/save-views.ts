@@ -67,7 +67,7 @@ async function saveVersion(source: Source, version: Version, record: ViewRecord)
         `The snapshot of view ${version.viewId} at ${pointer.sequence} is damaged, and is left out.`,
       );
   }
-  // The record may be of a later turn than the catalog's copy, which is the one that counts.
+  // The record may be of a later generation than the catalog's copy, which is the one that counts.
   const role = { retired: !version.current && !version.pending, turn: 0 };
   return { version, record: { ...withOwner(record, undefined), snapshots, ...role } };
 }

@@ -1,4 +1,4 @@
-/** Whether servers may be restored into, and the marks that they carry while that is under way. */
+/** Whether servers may be restored into, and the flags that they carry while that is under way. */
 import { randomUUID } from 'node:crypto';
 import type { Queries } from '../catalog/database.ts';
 import { lockCatalog, restoreTable } from '../catalog/migrate.ts';
@@ -13,8 +13,8 @@ const hasData = (what: string) =>
   new CommandError(`${what}, and a restore never replaces data. Restore into empty servers or a new folder.`);
 
 /**
- * Marks empty servers as being restored into, and clears what a restore that was cut short left in them.
- * Both carry the same id, so that the mark in one database cannot get another installation's NATS cleared.
+ * Flags empty servers as being restored into, and clears what a restore that was cut short left in them.
+ * Both carry the same id, so that the flag in one database cannot get another installation's NATS cleared.
  */
 export async function claimTarget(session: Queries, nats: Nats): Promise<void> {
   const locked = await session.rows('select where pg_try_advisory_lock($1)', restoreLock);
@@ -31,7 +31,7 @@ export async function claimTarget(session: Queries, nats: Nats): Promise<void> {
     ? await session.rows<{ id: string }>(`select id from ${restoreTable}`)
     : [];
   const used = (await listStreams(nats)).filter(holdsData);
-  const resumed = earlier !== undefined && earlier.id === (await markOf(nats));
+  const resumed = earlier !== undefined && earlier.id === (await flagOf(nats));
   if (used[0] && !resumed) throw hasData(`NATS has the stream ${used[0].name}`);
 
   const id = earlier?.id ?? randomUUID();
@@ -43,7 +43,7 @@ export async function claimTarget(session: Queries, nats: Nats): Promise<void> {
   }
   await session.rows('commit');
   if (!resumed) {
-    await unmarkNats(nats);
+    await unflagNats(nats);
     await ensureStream(nats, { name: restoreStream, subjects: ['vf.restoring'], description: id });
   }
   for (const { name, role } of used) {
@@ -52,11 +52,11 @@ export async function claimTarget(session: Queries, nats: Nats): Promise<void> {
   }
 }
 
-export const unmarkNats = (nats: Nats) => deleteStream(nats, restoreStream);
+export const unflagNats = (nats: Nats) => deleteStream(nats, restoreStream);
 
 const holdsData = ({ role, messages }: Stream) => role === 'log' || (role !== 'transient' && messages > 0);
 
-async function markOf(nats: Nats): Promise<string | undefined> {
+async function flagOf(nats: Nats): Promise<string | undefined> {
   const info = await persist(() => nats.jetStream.streams.info(restoreStream).catch(unlessMissing));
   return info?.config.description;
 }

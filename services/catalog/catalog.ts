@@ -8,7 +8,7 @@ import { Imports } from './imports.ts';
 import { Keys } from './keys.ts';
 import { LogRows } from './logs.ts';
 import { assertMigrated } from './migrate.ts';
-import { OriginRows } from './origins.ts';
+import { TraitRows } from './traits.ts';
 import { SchemaRows } from './schemas.ts';
 import { SigningKeys } from './signing-keys.ts';
 import { Tenants, type Quotas } from './tenants.ts';
@@ -33,7 +33,7 @@ export function openCatalog(settings: Settings, logger: Logger) {
       basins: new Basins(database),
       consumers: new Consumers(database),
       schemas: new SchemaRows(database),
-      origins: new OriginRows(database),
+      traits: new TraitRows(database),
       views: new ViewRows(database, tenants),
       versions: new VersionRows(database),
 

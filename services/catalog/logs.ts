@@ -7,7 +7,7 @@ import type { Database } from './database.ts';
 import { Lifecycle, type State } from './lifecycle.ts';
 import { listByName, type ListQuery } from './listing.ts';
 import { isLogName, isUuid } from './names.ts';
-import { originColumns, recordOrigin, type NewOrigin, type Origin } from './origins.ts';
+import { traitColumns, recordTraits, type NewTraits, type Traits } from './traits.ts';
 import type { SchemaHolder } from './schemas.ts';
 import type { Tenants } from './tenants.ts';
 
@@ -28,7 +28,7 @@ export interface Holder {
   reason: string;
 }
 
-export interface Log extends LogAddress, Origin, SchemaHolder {
+export interface Log extends LogAddress, Traits, SchemaHolder {
   name: string;
   state: State;
   duplicateWindowSecs: number;
@@ -50,12 +50,12 @@ export class LogRows extends Lifecycle {
     super(database, 'log');
     this.columns = `id, tenant_id as "tenantId", name, state, stream, subject, created_at as "createdAt", s2,
       coalesce(duplicate_window_secs, ${settings['nats.duplicate_window_secs']}) as "duplicateWindowSecs",
-      retention, held_by as "heldBy", schema_turn as "schemaTurn", ${originColumns}`;
+      retention, held_by as "heldBy", schema_turn as "schemaGeneration", ${traitColumns}`;
     this.select = `select ${this.columns} from logs`;
   }
 
   /** Records the intent to create a log, and counts it against the quota. */
-  reserve(tenantId: string, name: string, settings: LogSettings, origin?: NewOrigin): Promise<Log> {
+  reserve(tenantId: string, name: string, settings: LogSettings, traits?: NewTraits): Promise<Log> {
     checkRetention(settings.retention ?? {}, this.settings);
     const { id, stream, subject } = newLogAddress(tenantId, randomUUID());
     return this.database.transaction(async (transaction) => {
@@ -66,7 +66,7 @@ export class LogRows extends Lifecycle {
         ...[id, tenantId, name, stream, subject, settings.duplicateWindowSecs, settings.retention ?? {}],
         settings.s2 ?? {},
       );
-      return this.withDefaults({ ...log!, ...(origin && (await recordOrigin(transaction, id, origin))) });
+      return this.withDefaults({ ...log!, ...(traits && (await recordTraits(transaction, id, traits))) });
     });
   }
 
@@ -110,7 +110,7 @@ export class LogRows extends Lifecycle {
     return (await this.logs(sql, id, Object.keys(s2), s2, Object.keys(retention), retention))[0];
   }
 
-  async markTrimmed(id: string): Promise<void> {
+  async setTrimmed(id: string): Promise<void> {
     await this.database.rows('update logs set trimmed = true where id = $1 and not trimmed', id);
   }
 

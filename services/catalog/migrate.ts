@@ -73,8 +73,8 @@ export async function assertMigrated(database: Queries): Promise<void> {
 }
 
 export async function assertNotRestoring(database: Queries): Promise<void> {
-  const marks = await database.rows('select where to_regclass($1) is not null', restoreTable);
-  if (marks.length > 0) throw restoreUnfinished();
+  const flags = await database.rows('select where to_regclass($1) is not null', restoreTable);
+  if (flags.length > 0) throw restoreUnfinished();
 }
 
 /** 0 for a database without a catalog. */

@@ -34,7 +34,7 @@ export interface SchemaHolder {
   id: string;
   tenantId: string;
   /** Counts the changes of its schemas. */
-  schemaTurn: number;
+  schemaGeneration: number;
   /** Set by `SchemaRows.addedTo`, if it has any. */
   schemas?: SchemasInForce;
 }
@@ -55,8 +55,8 @@ export class SchemaRows {
 
   /** The log with its schemas, so that whoever knows it can check events without the catalog. */
   async addedTo<Log extends SchemaHolder>(log: Log | undefined): Promise<Log | undefined> {
-    if (!log?.schemaTurn) return log;
-    const key = `${log.id} ${log.schemaTurn}`;
+    if (!log?.schemaGeneration) return log;
+    const key = `${log.id} ${log.schemaGeneration}`;
     let schemas = this.known.get(key);
     if (!schemas) {
       const sql = `select distinct on (type) ${columns} from event_schemas where log_id = $1
@@ -78,7 +78,7 @@ export class SchemaRows {
     return this.database.transaction(async (transaction) => {
       // Keeps two logs of a tenant from taking the same room.
       await transaction.rows('select from tenants where id = $1 for no key update', log.tenantId);
-      if (!(await nextTurn(transaction, log))) return undefined;
+      if (!(await nextGeneration(transaction, log))) return undefined;
       const [last] = await transaction.rows<{ id: string }>(
         'select id from event_schemas where log_id = $1 and type = $2 order by version desc limit 1',
         ...[log.id, draft.type],
@@ -104,13 +104,13 @@ export class SchemaRows {
       if (!newest) return false;
       const firstKept = before === undefined ? newest + 1 : Math.min(before, newest);
       await transaction.rows(`delete ${ofType} and version < $3`, log.id, type, firstKept);
-      return nextTurn(transaction, log);
+      return nextGeneration(transaction, log);
     });
   }
 }
 
 /** Also locks the log's row, which puts the changes of its schemas in a row. */
-async function nextTurn(transaction: Queries, { id }: SchemaHolder): Promise<boolean> {
+async function nextGeneration(transaction: Queries, { id }: SchemaHolder): Promise<boolean> {
   const sql = `update logs set schema_turn = schema_turn + 1 where id = $1 and state = 'active' returning id`;
   return (await transaction.rows(sql, id)).length > 0;
 }

@@ -77,7 +77,7 @@ export class Tenants {
   }
 
   /** From here on the tenant can create nothing. */
-  markDeleting(id: string): Promise<Tenant | undefined> {
+  beginDeleting(id: string): Promise<Tenant | undefined> {
     return this.one(
       this.database,
       `update tenants set deleting = true where id = $1 returning ${columns}`,

@@ -14,14 +14,14 @@ export interface NewComponent {
   bytes: number;
 }
 
-/** Which versions a view has, as of one turn. */
+/** Which versions a view has, as of one generation. */
 interface Roles {
   id: string;
-  turn: number;
+  generation: number;
 }
 
 /** A version that may need its log's events. */
-export interface Pinning {
+export interface PinHolder {
   id: string;
   number: number | null;
   view: Roles & { name: string };
@@ -31,7 +31,7 @@ export interface Pinning {
 const select = `select view_versions.id, tenant_id as "tenantId", component_sha256 as component
   from view_versions join views on views.id = view_id`;
 
-/** The versions of views, and the roles that they take in turn: pending, current, previous. */
+/** The versions of views, and the roles that they take one after the other: pending, current, previous. */
 export class VersionRows extends Lifecycle {
   constructor(database: Database) {
     super(database, 'view_version');
@@ -57,14 +57,14 @@ export class VersionRows extends Lifecycle {
   makePending(viewId: string, versionId: string): Promise<number> {
     return this.database.transaction(async (transaction) => {
       const set = 'last_version = last_version + 1, pending_version = last_version + 1';
-      const number = (await nextTurn(transaction, viewId, set))?.pending;
+      const number = (await nextGeneration(transaction, viewId, set))?.pending;
       const sql = `update view_versions set state = 'active', version = $2 where id = $1 and state = 'creating' returning id`;
       if (number && (await transaction.rows(sql, versionId, number)).length > 0) return number;
       throw unavailable('Replacing the view was cut short, and has been undone. Try again.');
     });
   }
 
-  /** Each of these is false, having changed nothing, when the view has left the turn that the caller saw. */
+  /** Each of these is false, having changed nothing, when the view has left the generation that the caller saw. */
   promote(view: Roles): Promise<boolean> {
     return this.change(view, 'previous_version = version, version = pending_version, pending_version = null');
   }
@@ -82,9 +82,9 @@ export class VersionRows extends Lifecycle {
   }
 
   /** Those that are still being deployed are among them. */
-  pinning(logId: string): Promise<Pinning[]> {
-    return this.database.rows<Pinning>(
-      `select versions.id, versions.version as number, json_build_object('id', views.id, 'turn', turn, 'name', name) as view,
+  pinHolders(logId: string): Promise<PinHolder[]> {
+    return this.database.rows<PinHolder>(
+      `select versions.id, versions.version as number, json_build_object('id', views.id, 'generation', turn, 'name', name) as view,
          case when versions.version = previous_version and pending_version is distinct from previous_version
            then 'previous' else 'other' end as role
        from views join view_versions as versions on view_id = views.id
@@ -94,8 +94,12 @@ export class VersionRows extends Lifecycle {
     );
   }
 
-  async markTold({ id, turn }: Roles): Promise<void> {
-    await this.database.rows('update views set told_turn = greatest(told_turn, $2) where id = $1', id, turn);
+  async setTold({ id, generation }: Roles): Promise<void> {
+    await this.database.rows(
+      'update views set told_turn = greatest(told_turn, $2) where id = $1',
+      id,
+      generation,
+    );
   }
 
   allOf(viewId: string, state?: State): Promise<Version[]> {
@@ -118,8 +122,10 @@ export class VersionRows extends Lifecycle {
     });
   }
 
-  private change({ id, turn }: Roles, set: string): Promise<boolean> {
-    return this.database.transaction(async (transaction) => !!(await nextTurn(transaction, id, set, turn)));
+  private change({ id, generation }: Roles, set: string): Promise<boolean> {
+    return this.database.transaction(
+      async (transaction) => !!(await nextGeneration(transaction, id, set, generation)),
+    );
   }
 }
 
@@ -129,11 +135,11 @@ async function lockComponents(transaction: Queries, tenantId: string): Promise<v
 }
 
 /** Changes the roles, and starts the removal of any version that is left without one. */
-async function nextTurn(transaction: Queries, viewId: string, set: string, turn?: number) {
+async function nextGeneration(transaction: Queries, viewId: string, set: string, generation?: number) {
   const [row] = await transaction.rows<{ current: number; pending: number | null; previous: number | null }>(
     `update views set ${set}, turn = turn + 1 where id = $1 and state = 'active' and turn = coalesce($2, turn)
      returning version as current, pending_version as pending, previous_version as previous`,
-    ...[viewId, turn],
+    ...[viewId, generation],
   );
   if (!row) return undefined;
   const kept = Object.values(row).filter((version) => version !== null);

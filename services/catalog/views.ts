@@ -20,7 +20,7 @@ export interface View {
   pending: NumberedVersion | null;
   previous: NumberedVersion | null;
   /** Goes up with each change of these roles. */
-  turn: number;
+  generation: number;
   /** Whether the owner records know of the last change. */
   told: boolean;
   createdAt: Date;
@@ -35,7 +35,7 @@ const versionIn = (column: string, fields: string) =>
   `(select ${fields} from view_versions where view_id = views.id and version = views.${column})`;
 const numbered = "json_build_object('id', id, 'version', version)";
 
-const select = `select id, tenant_id as "tenantId", log_id as "logId", name, state, version, turn,
+const select = `select id, tenant_id as "tenantId", log_id as "logId", name, state, version, turn as generation,
     told_turn = turn as told, created_at as "createdAt", ${versionIn('version', 'id')} as "versionId",
     ${versionIn('pending_version', numbered)} as pending, ${versionIn('previous_version', numbered)} as previous
   from views`;

@@ -2,7 +2,7 @@ export interface Item {
   /** The item's own text, which is not checked. */
   bytes: Buffer;
   /** Its brackets and commas, by which the cost of parsing it can be judged beforehand. */
-  marks: number;
+  values: number;
 }
 
 /** Bytes that do not have the outline of one JSON array. */
@@ -18,7 +18,7 @@ export class ArrayCutter {
   private closed = false;
   private inString = false;
   private escaped = false;
-  private marks = 0;
+  private values = 0;
   private count = 0;
   /** The start of an item that began in an earlier chunk. */
   private begun: Buffer[] = [];
@@ -41,9 +41,9 @@ export class ArrayCutter {
         start = at + 1;
         if (item) yield item;
       } else if (byte === quote) this.inString = true;
-      else if (byte === comma) this.marks++;
+      else if (byte === comma) this.values++;
       else if (byte === openArray || byte === openObject)
-        [this.depth, this.marks] = [this.depth + 1, this.marks + 1];
+        [this.depth, this.values] = [this.depth + 1, this.values + 1];
       else if ((byte === closeArray || byte === closeObject) && --this.depth === 0) {
         throw new NotAnArray(`item ${this.count} has a "}" too many`);
       }
@@ -64,8 +64,8 @@ export class ArrayCutter {
     if (last) [this.depth, this.closed] = [0, true];
     if (from === to && last && this.count === 0) return undefined;
     if (from === to) throw new NotAnArray(`item ${this.count} is missing`);
-    const item = { bytes: bytes.subarray(from, to), marks: this.marks };
-    this.marks = 0;
+    const item = { bytes: bytes.subarray(from, to), values: this.values };
+    this.values = 0;
     this.count++;
     return item;
   }

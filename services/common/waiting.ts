@@ -15,14 +15,14 @@ export function within<T>(ms: number, work: Promise<T>): Promise<T | undefined> 
   });
 }
 
-let turnEnd: Promise<void> | undefined;
+let passEnd: Promise<void> | undefined;
 
 /**
  * Resolves once the event loop has read all the sockets that are ready. Everyone who waits for it goes on
  * together, so that what they send to NATS leaves in one write.
  */
-export function endOfTurn(): Promise<void> {
-  return (turnEnd ??= setImmediate().then(() => (turnEnd = undefined)));
+export function endOfPass(): Promise<void> {
+  return (passEnd ??= setImmediate().then(() => (passEnd = undefined)));
 }
 
 /** The one back-off: doubling from 10 ms up to `maxMs`, with jitter so that rivals fall out of step. */

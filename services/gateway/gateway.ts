@@ -37,13 +37,13 @@ import { forkRoutes } from './routes/forks.ts';
 import { healthRoutes } from './routes/health.ts';
 import { importRoutes } from './routes/imports.ts';
 import { keyRoutes } from './routes/keys.ts';
-import { logControlRoutes } from './routes/log-controls.ts';
+import { logActionRoutes } from './routes/log-actions.ts';
 import { logRoutes } from './routes/logs.ts';
 import { queryRoutes } from './routes/queries.ts';
 import { schemaRoutes } from './routes/schemas.ts';
 import { tenantRoutes } from './routes/tenants.ts';
 import { tokenRoutes } from './routes/tokens.ts';
-import { viewControlRoutes } from './routes/view-controls.ts';
+import { viewActionRoutes } from './routes/view-actions.ts';
 import { viewRoutes } from './routes/views.ts';
 import { workerRoutes } from './routes/workers.ts';
 import { s2OverHttp2, s2Routes } from './s2/routes.ts';
@@ -54,7 +54,7 @@ import { Usage } from '../backend/usage.ts';
 const routes = [
   logRoutes,
   importRoutes,
-  logControlRoutes,
+  logActionRoutes,
   forkRoutes,
   appendRoutes,
   eventRoutes,
@@ -62,7 +62,7 @@ const routes = [
   schemaRoutes,
   viewRoutes,
   queryRoutes,
-  viewControlRoutes,
+  viewActionRoutes,
   auditRoutes,
   s2Routes,
   durableStreamRoutes,

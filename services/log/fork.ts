@@ -2,7 +2,7 @@
 import { ByteReader } from '../common/binary.ts';
 import { unavailable } from '../common/errors.ts';
 import { limits, MiB } from '../common/limits.ts';
-import { metadataBytes } from './commands.ts';
+import { metadataBytes } from './proposals.ts';
 import { commitFrame } from './commit.ts';
 import { decodeFrame, emptyHead, encodeFrame, type Head, type NewRun, type StoredRun } from './frame.ts';
 import { framesPerRead, gapBefore, scan, seekSequence } from './scan.ts';

@@ -120,12 +120,12 @@ export function encodeFrame(head: Head, runs: readonly NewRun[], expectedBytes =
 }
 
 /** Told by the header, so that a record stays hidden from views when it is forked, or exported and imported. */
-const isCommandRecord = (headers: EventHeaders | undefined) =>
+const isControlRecord = (headers: EventHeaders | undefined) =>
   headers?.length === 1 && headers[0]![0] === '' && ['fence', 'trim'].includes(headers[0]![1]);
 
 function writeRun(out: ByteWriter, run: NewRun, previous: NewRun | undefined, head: Head): void {
   const { type, headers, key, keyIndex, ticket, bodies } = run;
-  let flags = isCommandRecord(headers) ? runFlag.control : 0;
+  let flags = isControlRecord(headers) ? runFlag.control : 0;
   if (type !== undefined) flags |= type === previous?.type ? runFlag.sameType : runFlag.type;
   if (headers) flags |= headers === previous?.headers ? runFlag.sameHeaders : runFlag.headers;
   if (key !== undefined) flags |= key === previous?.key ? runFlag.sameKey : runFlag.key;

@@ -11,7 +11,7 @@ import type { Settings } from '../common/settings.ts';
 import { Tally } from '../common/tally.ts';
 import { within } from '../common/waiting.ts';
 import { StorageClock } from './clock.ts';
-import { frameBytesOf, type Append, type Command, type Receipt } from './commands.ts';
+import { frameBytesOf, type Append, type Proposal, type Receipt } from './proposals.ts';
 import { checkpointOf } from './dedup-window.ts';
 import { expiryOf, hasExpired, needsRenewal } from './expiry.ts';
 import { Feeds, type Listener } from './feeds.ts';
@@ -23,8 +23,8 @@ import { Sequencer, type WriterContext } from './sequencer.ts';
 import { logGone, LogStream, type Tip } from './stream.ts';
 import { Writer } from './writer.ts';
 
-/** What a waiting command costs beside its events, so that empty ones are bounded too. */
-const commandBytes = 512;
+/** What a waiting proposal costs beside its events, so that empty ones are bounded too. */
+const proposalBytes = 512;
 
 /** Everything that a gateway does with logs. */
 export class Logs implements Service {
@@ -41,8 +41,8 @@ export class Logs implements Service {
     const clock = new StorageClock(() => parts.blobs.storageTimeMs(), parts.logger);
     this.context = { ...parts, clock, dedupEntries: new Tally() };
     this.upkeep = repeat('unloading idle logs', 5_000, parts.logger, () => this.unloadIdle());
-    serveForwarded(parts.channel, (log, command, term) =>
-      this.stopping ? Promise.resolve(undefined) : this.enqueue(log, command, term),
+    serveForwarded(parts.channel, (log, proposal, term) =>
+      this.stopping ? Promise.resolve(undefined) : this.enqueue(log, proposal, term),
     );
   }
 
@@ -173,17 +173,17 @@ export class Logs implements Service {
     await this.context.clock.stop();
   }
 
-  submit(log: LogRef, command: Command): Promise<Receipt> {
-    // Only a forwarded command is ever handed back.
-    return this.enqueue(log, command, undefined) as Promise<Receipt>;
+  submit(log: LogRef, proposal: Proposal): Promise<Receipt> {
+    // Only a forwarded proposal is ever handed back.
+    return this.enqueue(log, proposal, undefined) as Promise<Receipt>;
   }
 
-  private enqueue(log: LogRef, command: Command, term: number | undefined): Promise<Receipt | undefined> {
+  private enqueue(log: LogRef, proposal: Proposal, term: number | undefined): Promise<Receipt | undefined> {
     return new Promise((resolve, reject) => {
-      const eventBytes = frameBytesOf(command);
+      const eventBytes = frameBytesOf(proposal);
       if (eventBytes > limits.frameBytesMax)
         throw tooLarge('The batch with its headers', limits.frameBytesMax);
-      const bytes = eventBytes + commandBytes;
+      const bytes = eventBytes + proposalBytes;
       if (
         this.queuedBytes.of(log.tenantId) + eventBytes >
         this.context.settings['limits.queued_bytes_per_tenant']
@@ -205,7 +205,7 @@ export class Logs implements Service {
           settle(value);
         };
       writer.enqueue({
-        command,
+        proposal,
         bytes,
         deadlineMs,
         term,

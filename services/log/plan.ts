@@ -2,11 +2,11 @@ import { storageQuotaUsed, ViewfoldError } from '../common/errors.ts';
 import {
   countEvents,
   type Append,
-  type Command,
+  type Proposal,
   type Ordering,
   type Outcome,
   type Span,
-} from './commands.ts';
+} from './proposals.ts';
 import { DedupIndex, type KeyPrint } from './dedup-index.ts';
 import { hasExpired, renewed, withLifetime } from './expiry.ts';
 import type { Head, NewRun } from './frame.ts';
@@ -36,7 +36,7 @@ export interface Plan {
   /** Read from the head once an append names one. */
   producers?: Producers;
   outcomes: Outcome[];
-  /** A command has changed the head, which followers must hear of even if the frame holds no events. */
+  /** A proposal has changed the head, which followers must hear of even if the frame holds no events. */
   lasting?: boolean;
 }
 
@@ -47,8 +47,8 @@ interface Stretch {
   sequence: number | undefined;
 }
 
-/** What the next frame holds, and what each command is told once it is durable. It changes no input. */
-export function planFrame(context: PlanContext, commands: readonly Command[]): Plan {
+/** What the next frame holds, and what each proposal is told once it is durable. It changes no input. */
+export function planFrame(context: PlanContext, proposals: readonly Proposal[]): Plan {
   const { head, nowMs, writer, attempt } = context;
   const term = head.writer === writer ? head.term : head.term + 1;
   const writtenAtMs = Math.max(head.writtenAtMs, nowMs);
@@ -59,41 +59,41 @@ export function planFrame(context: PlanContext, commands: readonly Command[]): P
     outcomes: [],
   };
   if (hasExpired(head, writtenAtMs)) plan.head.deleted = plan.lasting = true;
-  for (const command of commands) plan.outcomes.push(decide(plan, context, command));
+  for (const proposal of proposals) plan.outcomes.push(decide(plan, context, proposal));
   if (plan.producers) plan.head = plan.producers.storedIn(plan.head);
-  if (commands.some(({ kind }) => kind === 'append' || kind === 'renew')) plan.head = renewed(plan.head);
+  if (proposals.some(({ kind }) => kind === 'append' || kind === 'renew')) plan.head = renewed(plan.head);
   return plan;
 }
 
-function decide(plan: Plan, context: PlanContext, command: Command): Outcome {
+function decide(plan: Plan, context: PlanContext, proposal: Proposal): Outcome {
   if (plan.head.deleted) return logGone();
-  if (command.kind === 'append' && command.ordering)
-    return decideOrdered(plan, context, command, command.ordering);
-  if (command.kind === 'append') return decideAppend(plan, context, command);
-  const head = changed(plan.head, command);
+  if (proposal.kind === 'append' && proposal.ordering)
+    return decideOrdered(plan, context, proposal, proposal.ordering);
+  if (proposal.kind === 'append') return decideAppend(plan, context, proposal);
+  const head = changed(plan.head, proposal);
   if (head) Object.assign(plan, { head, lasting: true });
   return { spans: [], duplicate: false, lastSequence: plan.head.nextSequence - 1 };
 }
 
-/** Undefined when the command changes nothing. */
-function changed(head: Head, command: Exclude<Command, Append>): Head | undefined {
-  switch (command.kind) {
+/** Undefined when the proposal changes nothing. */
+function changed(head: Head, proposal: Exclude<Proposal, Append>): Head | undefined {
+  switch (proposal.kind) {
     case 'probe':
     case 'renew':
       return undefined;
     case 'expire':
-      return withLifetime(head, command.lifetime);
+      return withLifetime(head, proposal.lifetime);
     case 'delete':
       return { ...head, deleted: true };
     case 'delete if at':
-      return head.nextSequence - 1 === command.lastSequence ? { ...head, deleted: true } : undefined;
+      return head.nextSequence - 1 === proposal.lastSequence ? { ...head, deleted: true } : undefined;
     case 'close':
       return head.closed ? undefined : { ...head, closed: true };
     case 'fence':
-      return command.token === head.fencingToken ? undefined : { ...head, fencingToken: command.token };
+      return proposal.token === head.fencingToken ? undefined : { ...head, fencingToken: proposal.token };
     case 'trim':
-      return command.before > head.firstSequence
-        ? withTrimPoint(head, command.before, command.timestamp)
+      return proposal.before > head.firstSequence
+        ? withTrimPoint(head, proposal.before, proposal.timestamp)
         : undefined;
   }
 }

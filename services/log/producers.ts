@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { asBuffer, ByteReader, ByteWriter } from '../common/binary.ts';
 import { hasCode, ViewfoldError } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
-import type { Producer } from './commands.ts';
+import type { Producer } from './proposals.ts';
 import { extensionOf, withExtension } from './extensions.ts';
 import type { Head } from './frame.ts';
 

@@ -1,6 +1,6 @@
 import { matcherOf } from '../common/event-types.ts';
 import { limits } from '../common/limits.ts';
-import { metadataBytes } from './commands.ts';
+import { metadataBytes } from './proposals.ts';
 import { decodeFrame, eventsOf, type Head, type StoredEvent } from './frame.ts';
 import { framesPerRead, gapBefore, scan, seekSequence, seekTimestamp } from './scan.ts';
 import type { LogStream, PlacedFrame, Tip } from './stream.ts';

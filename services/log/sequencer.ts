@@ -7,7 +7,7 @@ import type { Nats } from '../nats/nats.ts';
 import type { Settings } from '../common/settings.ts';
 import type { Tally } from '../common/tally.ts';
 import type { StorageClock } from './clock.ts';
-import type { Command, Outcome } from './commands.ts';
+import type { Proposal, Outcome } from './proposals.ts';
 import { commitFrame, notStored, outcomeUnknown } from './commit.ts';
 import { DedupWindow } from './dedup-window.ts';
 import { findStored, forward, withTicket, type LogRef } from './forwarding.ts';
@@ -26,7 +26,7 @@ export interface WriterContext {
   dedupEntries: Tally;
 }
 
-/** Undefined stands for a command that was not decided, and is certain not to be stored. */
+/** Undefined stands for a proposal that was not decided, and is certain not to be stored. */
 type Outcomes = (Outcome | undefined)[];
 
 /** Another gateway's claim to a log counts for this long after its last frame. */
@@ -42,7 +42,7 @@ function overtaken(error: unknown): never {
   throw hasCode(error, 'history_trimmed') ? notStored() : error;
 }
 
-/** Gets one group of commands at a time decided: by writing a frame, or by the gateway that writes the log. */
+/** Gets one group of proposals at a time decided: by writing a frame, or by the gateway that writes the log. */
 export class Sequencer {
   private readonly stream: LogStream;
   private readonly window: DedupWindow;
@@ -74,12 +74,12 @@ export class Sequencer {
     return head.writer === this.context.channel.id;
   }
 
-  async decide(tip: Tip, commands: Command[], bytes: number, deadlineMs: number): Promise<Outcomes> {
+  async decide(tip: Tip, proposals: Proposal[], bytes: number, deadlineMs: number): Promise<Outcomes> {
     if (tip.head.deleted) throw logGone();
     const claimed = !this.isOurs(tip) && Date.now() - tip.head.writtenAtMs < claimMs;
     const outcomes = await (claimed
-      ? this.forward(tip, commands.map(withTicket), deadlineMs)
-      : this.write(tip, commands, bytes, deadlineMs));
+      ? this.forward(tip, proposals.map(withTicket), deadlineMs)
+      : this.write(tip, proposals, bytes, deadlineMs));
     return outcomes ?? [];
   }
 
@@ -94,11 +94,11 @@ export class Sequencer {
   }
 
   /** Undefined when another frame took the position. */
-  private async write(tip: Tip, commands: Command[], bytes: number, deadlineMs: number) {
+  private async write(tip: Tip, proposals: Proposal[], bytes: number, deadlineMs: number) {
     const { clock, channel } = this.context;
     let nowMs = clock.nowMs() ?? (await clock.checked());
     let seen;
-    if (commands.some((command) => command.kind === 'append' && command.key !== undefined)) {
+    if (proposals.some((proposal) => proposal.kind === 'append' && proposal.key !== undefined)) {
       const expiredAtMs = Math.max(this.expiredAtMs(nowMs), tip.head.forgottenAtMs);
       seen =
         this.window.current(tip, expiredAtMs) ?? (await this.window.load(tip, expiredAtMs).catch(overtaken));
@@ -114,7 +114,7 @@ export class Sequencer {
       attempt: ++lastAttempt,
       dedupRoom: this.dedupRoom(),
     };
-    const plan = planFrame(context, commands);
+    const plan = planFrame(context, proposals);
     const frame = encodeFrame(plan.head, plan.runs, bytes);
     if (!(await commitFrame(this.stream, frame, tip.position, this.kindOf(plan), deadlineMs))) {
       await this.readTip();
@@ -127,13 +127,13 @@ export class Sequencer {
     return plan.outcomes;
   }
 
-  private async forward(tip: Tip, commands: Command[], deadlineMs: number): Promise<Outcomes> {
+  private async forward(tip: Tip, proposals: Proposal[], deadlineMs: number): Promise<Outcomes> {
     let outcomes;
     try {
-      outcomes = await forward(this.context.channel, this.log, tip, commands);
+      outcomes = await forward(this.context.channel, this.log, tip, proposals);
     } catch (error) {
       if (!(error instanceof PeerLost)) throw error;
-      return this.takeOver(tip, commands, deadlineMs).catch((cause: unknown) => {
+      return this.takeOver(tip, proposals, deadlineMs).catch((cause: unknown) => {
         throw outcomeUnknown(cause);
       });
     }
@@ -143,7 +143,7 @@ export class Sequencer {
   }
 
   /** The silent writer may yet wake and store what we sent. Only the end of its term rules that out. */
-  private async takeOver(sentAt: Tip, commands: Command[], deadlineMs: number): Promise<Outcomes> {
+  private async takeOver(sentAt: Tip, proposals: Proposal[], deadlineMs: number): Promise<Outcomes> {
     let tip = await this.readTip();
     while (tip.head.term === sentAt.head.term && !tip.head.deleted) {
       if (performance.now() > deadlineMs) throw new Error('the takeover ran out of time');
@@ -155,7 +155,7 @@ export class Sequencer {
       'ended the term of a silent writer',
     );
     metrics.takeovers.inc();
-    return findStored(this.stream, sentAt, tip, commands);
+    return findStored(this.stream, sentAt, tip, proposals);
   }
 
   private kindOf({ runs, lasting }: Plan): FrameKind {

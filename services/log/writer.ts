@@ -1,18 +1,18 @@
 import { ViewfoldError } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
-import { backoffMs, endOfTurn, sleep } from '../common/waiting.ts';
-import type { Command, Receipt } from './commands.ts';
+import { backoffMs, endOfPass, sleep } from '../common/waiting.ts';
+import type { Proposal, Receipt } from './proposals.ts';
 import { notStored } from './commit.ts';
 import type { Sequencer } from './sequencer.ts';
 import type { Tip } from './stream.ts';
 
 export interface Queued {
-  command: Command;
+  proposal: Proposal;
   bytes: number;
   deadlineMs: number;
-  /** Set when another gateway forwarded the command: the only term in which it may be decided. */
+  /** Set when another gateway forwarded the proposal: the only term in which it may be decided. */
   term: number | undefined;
-  /** Exactly one of these two is called, once. Undefined hands a forwarded command back. */
+  /** Exactly one of these two is called, once. Undefined hands a forwarded proposal back. */
   resolve: (receipt: Receipt | undefined) => void;
   reject: (error: unknown) => void;
 }
@@ -42,7 +42,7 @@ export class Writer {
   private async drain(): Promise<void> {
     for (let setbacks = 0; this.queue.length > 0;) {
       // Requests that have arrived already belong in this frame.
-      await endOfTurn();
+      await endOfPass();
       let group: Queued[] | undefined;
       try {
         const tip = this.sequencer.knownTip ?? (await this.sequencer.readTip());
@@ -80,9 +80,9 @@ export class Writer {
 
   /** Answers what was decided, and puts the rest back in front. True if nothing is left. */
   private async settle(tip: Tip, group: Queued[]): Promise<boolean> {
-    const commands = group.map(({ command }) => command);
+    const proposals = group.map(({ proposal }) => proposal);
     const bytes = group.reduce((sum, queued) => sum + queued.bytes, 0);
-    const outcomes = await this.sequencer.decide(tip, commands, bytes, group.at(-1)?.deadlineMs ?? 0);
+    const outcomes = await this.sequencer.decide(tip, proposals, bytes, group.at(-1)?.deadlineMs ?? 0);
     const undecided = group.filter(({ resolve, reject }, index) => {
       const outcome = outcomes[index];
       if (outcome instanceof ViewfoldError) reject(outcome);

@@ -42,7 +42,7 @@ const tickMs = 100;
 const partBytes = 4 * MiB;
 
 /**
- * Calls between gateways and workers, over NATS. What is sent to a peer in one turn of the event loop
+ * Calls between gateways and workers, over NATS. What is sent to a peer in one pass of the event loop
  * travels as one message, and a reply may be larger than a message. A call may take long, but fails
  * soon after its peer stops answering pings.
  */

@@ -8,7 +8,7 @@ const prefixBytes = 8;
 /** Up to this size, copying a payload is cheaper than writing it as a piece of its own. */
 const copyBytesMax = 8 * KiB;
 
-/** Gathers the messages of one turn of the event loop into one write. */
+/** Gathers the messages of one pass of the event loop into one write. */
 export class MessageWriter<Header> {
   private small: Uint8Array[] = [];
   private flushing?: NodeJS.Immediate;

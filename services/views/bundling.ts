@@ -1,6 +1,6 @@
 import { ByteReader, ByteWriter } from '../common/binary.ts';
 import { KiB } from '../common/limits.ts';
-import { endOfTurn } from '../common/waiting.ts';
+import { endOfPass } from '../common/waiting.ts';
 import type { Answer, QueryOptions } from './messages.ts';
 
 const inputBytesMax = KiB;
@@ -23,7 +23,7 @@ type Ask = (
 ) => Promise<Answer>;
 
 /**
- * Sends the small queries that reach a view in one turn of the event loop as one, since the way to a guest
+ * Sends the small queries that reach a view in one pass of the event loop as one, since the way to a guest
  * costs more than most answers. It is only a shortcut: a query that its bundle leaves unanswered goes alone.
  */
 export class Bundler {
@@ -45,7 +45,7 @@ export class Bundler {
 
   private async send(versionId: string, bundle: Held[]): Promise<void> {
     this.bundles.set(versionId, bundle);
-    await endOfTurn();
+    await endOfPass();
     this.bundles.delete(versionId);
     const answers = bundle.length > 1 ? await this.askTogether(versionId, bundle).catch(() => []) : [];
     bundle.forEach(({ input, after, deadlineMs, resolve }, index) =>

@@ -10,8 +10,8 @@ import {
   newRecord,
   savedSequenceOf,
   whyUnreachable,
-  withControl,
-  type Control,
+  withAction,
+  type Action,
   type ViewRecord,
   type ViewSpec,
 } from './record.ts';
@@ -124,10 +124,10 @@ export class ViewClient {
     return this.insist(versionId, messages.bequeathMethod, () => ({ heir: { id, component } }));
   }
 
-  async control(versionId: string, control: Control): Promise<void> {
+  async act(versionId: string, action: Action): Promise<void> {
     await this.stores.records.update(versionId, (record) => {
       if (!record || record.deletedAtMs) throw viewGone();
-      return withControl(record, control);
+      return withAction(record, action);
     });
     await this.notify(versionId);
   }

@@ -53,7 +53,7 @@ export interface ViewRecord {
   rebuilds: number;
   /** Another version answers now. This one is kept for a rollback, and does no work. */
   retired?: boolean;
-  /** The view's turn when `retired` was last set, so that a late gateway cannot undo a newer change. */
+  /** The view's generation when `retired` was last set, so that a late gateway cannot undo a newer change. */
   turn?: number;
   deletedAtMs?: number;
 }
@@ -76,14 +76,14 @@ export function withSkip(record: ViewRecord, sequence: number): ViewRecord {
   return { ...record, snapshots, skips: [...record.skips, sequence], failure: undefined };
 }
 
-export type Control =
+export type Action =
   | { kind: 'pause' | 'resume' | 'rebuild' }
   | { kind: 'skip'; sequence: number }
-  | { kind: 'serve' | 'retire'; turn: number };
+  | { kind: 'serve' | 'retire'; generation: number };
 
 /** The record after a tenant's request, or undefined when that changes nothing. */
-export function withControl(record: ViewRecord, control: Control): ViewRecord | undefined {
-  switch (control.kind) {
+export function withAction(record: ViewRecord, action: Action): ViewRecord | undefined {
+  switch (action.kind) {
     case 'pause':
       return record.paused ? undefined : { ...record, paused: {} };
     case 'resume':
@@ -99,17 +99,17 @@ export function withControl(record: ViewRecord, control: Control): ViewRecord | 
       };
     case 'serve':
     case 'retire':
-      if (control.turn <= (record.turn ?? 0)) return undefined;
-      return { ...record, turn: control.turn, retired: control.kind === 'retire', paused: undefined };
+      if (action.generation <= (record.turn ?? 0)) return undefined;
+      return { ...record, turn: action.generation, retired: action.kind === 'retire', paused: undefined };
     case 'skip':
-      if (record.skips.includes(control.sequence)) return undefined;
+      if (record.skips.includes(action.sequence)) return undefined;
       if (!record.failure) throw invalid('The view has not failed, so there is nothing to skip.');
-      if (record.failure.sequence !== control.sequence) {
+      if (record.failure.sequence !== action.sequence) {
         throw invalid(
           `Only the event that the view failed at can be skipped, which is ${record.failure.sequence}.`,
         );
       }
-      return { ...withSkip(record, control.sequence), paused: undefined };
+      return { ...withSkip(record, action.sequence), paused: undefined };
   }
 }
 

@@ -13,7 +13,7 @@ export interface Resident {
 }
 
 /** A view gets this long to do some work before it must make room, and counts as idle after as long. */
-const turnMs = 2_000;
+const stayMs = 2_000;
 const loadsAtOnce = 4;
 
 /** Keeps a worker's guests within their memory budget, by putting views to sleep and making others wait. */
@@ -40,7 +40,7 @@ export class MemoryBudget {
     });
     const loaded = load();
     // One that hangs in `init` or `restore` must not keep the others out.
-    void Promise.race([loaded.catch(() => {}), sleep(turnMs / 4)]).then(() => this.loading--);
+    void Promise.race([loaded.catch(() => {}), sleep(stayMs / 4)]).then(() => this.loading--);
     return loaded;
   }
 
@@ -60,9 +60,9 @@ export class MemoryBudget {
 /** The view that has been idle longest; if none is idle, one of the tenant that holds the most. */
 export function chooseVictim<View extends Resident>(views: View[], nowMs: number): View | undefined {
   const byUse = views.toSorted((a, b) => a.usedAtMs - b.usedAtMs);
-  if (byUse[0] && nowMs - byUse[0].usedAtMs > turnMs) return byUse[0];
+  if (byUse[0] && nowMs - byUse[0].usedAtMs > stayMs) return byUse[0];
   const held = new Tally();
   for (const view of views) held.add(view.tenantId, view.memoryBytes);
   const most = Math.max(...views.map(({ tenantId }) => held.of(tenantId)));
-  return byUse.find((view) => held.of(view.tenantId) === most && nowMs - view.loadedAtMs > turnMs);
+  return byUse.find((view) => held.of(view.tenantId) === most && nowMs - view.loadedAtMs > stayMs);
 }

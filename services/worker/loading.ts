@@ -7,7 +7,7 @@ import type { Lease, Placement } from './sandboxes.ts';
 
 export interface Loaded extends Lease {
   /** The snapshot that it was restored from. */
-  origin: SnapshotPointer | undefined;
+  restoredFrom: SnapshotPointer | undefined;
 }
 
 export interface LoadRequest {
@@ -27,8 +27,8 @@ export async function loadInstance(
   request: LoadRequest,
 ): Promise<Loaded> {
   const { record, placement, unusable, signal } = request;
-  const load = async (origin?: SnapshotPointer): Promise<Loaded> => {
-    const snapshot = origin && (await stores.snapshots.get(origin, record.spec.component));
+  const load = async (restoredFrom?: SnapshotPointer): Promise<Loaded> => {
+    const snapshot = restoredFrom && (await stores.snapshots.get(restoredFrom, record.spec.component));
     signal.throwIfAborted();
     const lease = await sandboxes.open(placement);
     // A leader that is deposed halfway must not keep an instance beside its successor's.
@@ -36,7 +36,7 @@ export async function loadInstance(
     try {
       signal.throwIfAborted();
       if (snapshot) await lease.instance.restore(snapshot);
-      return { ...lease, origin };
+      return { ...lease, restoredFrom };
     } catch (error) {
       lease.release();
       throw error;

@@ -6,7 +6,7 @@ import { Tally } from '../common/tally.ts';
 import type { Tracer } from '../common/tracer.ts';
 import * as messages from '../views/messages.ts';
 import { Auditing } from './auditing.ts';
-import type { Checker } from './checking.ts';
+import type { Vetting } from './vetting.ts';
 import type { WorkerContext } from './context.ts';
 import type { Election } from './election.ts';
 import { Pinning } from './pinning.ts';
@@ -16,7 +16,7 @@ const reply = <Fields>(fields: Fields, payload: Uint8Array = noBytes) => ({ fiel
 
 interface Parts {
   election: Election;
-  checker: Checker;
+  vetting: Vetting;
   timeTravel: TimeTravel;
   tracer: Tracer;
 }
@@ -24,7 +24,7 @@ interface Parts {
 /** Answers the calls of gateways. */
 export function serveGateways(channel: Channel, context: WorkerContext, parts: Parts): void {
   const { settings, stores } = context;
-  const { election, checker, timeTravel, tracer } = parts;
+  const { election, vetting, timeTravel, tracer } = parts;
   const auditing = new Auditing(context);
   const pinning = new Pinning(context);
   const queries = new Tally();
@@ -92,7 +92,7 @@ export function serveGateways(channel: Channel, context: WorkerContext, parts: P
   });
 
   channel.serve(messages.checkMethod, async ({ fields }) => {
-    await checker.check(fields);
+    await vetting.check(fields);
     return reply(null);
   });
 }

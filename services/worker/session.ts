@@ -63,7 +63,7 @@ export class Session implements Resident {
       instance,
       rebuilds,
       workMs: this.applier.workMs,
-      queried: queried || !!this.loaded.origin?.queried,
+      queried: queried || !!this.loaded.restoredFrom?.queried,
     };
   }
 

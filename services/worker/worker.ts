@@ -7,7 +7,7 @@ import type { Settings } from '../common/settings.ts';
 import { startTracer } from '../common/tracing.ts';
 import { openViewStores } from '../views/stores.ts';
 import { MemoryBudget } from './budget.ts';
-import { Checker } from './checking.ts';
+import { Vetting } from './vetting.ts';
 import { Election } from './election.ts';
 import { Programs } from './programs.ts';
 import { reportViews } from './reporting.ts';
@@ -32,10 +32,10 @@ export function startWorker(settings: Settings, nodeId: string, logger: Logger) 
     const channel = scope.add(new Channel(nats, logger));
     const context = { nats, stores, sandboxes, budget, settings, logger };
     const election = scope.add(new Election(context, channel, nodeId));
-    const checker = new Checker(programs, sandboxes, stores.snapshots);
+    const vetting = new Vetting(programs, sandboxes, stores.snapshots);
     serveGateways(channel, context, {
       election,
-      checker,
+      vetting,
       timeTravel: scope.add(new TimeTravel(context)),
       tracer,
     });

@@ -28,7 +28,7 @@ async function verify(path: string) {
 }
 
 test('a change to any byte, a cut at any byte and a byte too many are all refused', async () => {
-  const path = await write((out) => out.mark());
+  const path = await write((out) => out.savepoint());
   const whole = readFileSync(path);
   const refusalOf = (bytes: Uint8Array) => {
     writeFileSync(path, bytes);
@@ -59,9 +59,9 @@ test('a newer format, catalog or frame is refused before a folder is made', asyn
 });
 
 test('what is taken back leaves no trace', async () => {
-  const plain = await write((out) => out.mark());
+  const plain = await write((out) => out.savepoint());
   const path = await write(async (out) => {
-    const takeBack = await out.mark();
+    const takeBack = await out.savepoint();
     await out.add('part', 'written', Buffer.alloc(2 ** 21));
     await out.add('part', 'held', Buffer.alloc(1));
     takeBack();

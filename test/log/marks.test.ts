@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import type { Append, Command } from '../../services/log/commands.ts';
+import type { Append, Proposal } from '../../services/log/proposals.ts';
 import { DedupIndex } from '../../services/log/dedup-index.ts';
 import { decodeFrame, emptyHead, encodeFrame, type Head } from '../../services/log/frame.ts';
 import type { Mark } from '../../services/log/marks.ts';
@@ -19,9 +19,9 @@ const fence = (token: string): Mark => ({ control: { kind: 'fence', token } });
 const trim = (before: number, timestamp?: number): Mark => ({ control: { kind: 'trim', before, timestamp } });
 
 /** The frame as it reads back, written at the time 1,000. */
-function store(commands: Command[], head: Head = emptyHead) {
+function store(proposals: Proposal[], head: Head = emptyHead) {
   const context = { head, seen: new DedupIndex('s'), dedupRoom: 9, nowMs: 1_000, writer: 'w', attempt: 1 };
-  const plan = planFrame(context, commands);
+  const plan = planFrame(context, proposals);
   return { ...decodeFrame(encodeFrame(plan.head, plan.runs)), outcomes: plan.outcomes };
 }
 
@@ -82,7 +82,7 @@ test('a trim moves forward only, and no further than its own event', () => {
 });
 
 test('an append saves a log that was about to be deleted for being empty', () => {
-  const deletion: Command = { kind: 'delete if at', lastSequence: 0 };
+  const deletion: Proposal = { kind: 'delete if at', lastSequence: 0 };
 
   expect(store([plain, deletion]).head.deleted).toBe(false);
   expect(store([deletion, plain])).toMatchObject({

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { ViewfoldError } from '../../services/common/errors.ts';
-import type { Append, Command, Ordering } from '../../services/log/commands.ts';
+import type { Append, Proposal, Ordering } from '../../services/log/proposals.ts';
 import { decodeFrame, emptyHead, encodeFrame } from '../../services/log/frame.ts';
 import { planFrame } from '../../services/log/plan.ts';
 import { range } from '../support/logs.ts';
@@ -12,9 +12,9 @@ const windowMs = 10_000;
 function newLog() {
   const log = {
     head: emptyHead,
-    frame(nowMs: number, ...commands: Command[]) {
+    frame(nowMs: number, ...proposals: Proposal[]) {
       const context = { head: log.head, nowMs, expiredAtMs: nowMs - windowMs, dedupRoom: 0 };
-      const plan = planFrame({ ...context, writer: `writer ${log.head.term}`, attempt: 1 }, commands);
+      const plan = planFrame({ ...context, writer: `writer ${log.head.term}`, attempt: 1 }, proposals);
       log.head = decodeFrame(encodeFrame(plan.head, plan.runs)).head;
       return plan.outcomes.map((outcome) =>
         outcome instanceof ViewfoldError ? outcome.code : outcome.duplicate ? 'repeat' : 'done',

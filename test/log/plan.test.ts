@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { ViewfoldError } from '../../services/common/errors.ts';
-import type { Append } from '../../services/log/commands.ts';
+import type { Append } from '../../services/log/proposals.ts';
 import { DedupIndex } from '../../services/log/dedup-index.ts';
 import { decodeFrame, emptyHead, encodeFrame, eventsOf } from '../../services/log/frame.ts';
 import { planFrame } from '../../services/log/plan.ts';
@@ -27,13 +27,13 @@ test('frames decide as one append at a time would, with a plain map for the keys
       for (const [group, passedMs] of frames) {
         nowMs += passedMs;
         for (const [key, { atMs }] of model.keys) if (atMs <= nowMs - windowMs) model.keys.delete(key);
-        const commands: Append[] = [];
+        const proposals: Append[] = [];
         const expected = group.map(({ key, groups: sizes, expectedOff }) => {
           const groups = (sizes ?? [1]).map((size) => ({
             bodies: range(size).map(() => Buffer.from(`${++serial}`)),
           }));
           const expectedSequence = expectedOff === undefined ? undefined : model.bodies.length + expectedOff;
-          commands.push({ kind: 'append', groups, key, batch: !!sizes, expectedSequence });
+          proposals.push({ kind: 'append', groups, key, batch: !!sizes, expectedSequence });
           const events = groups
             .flatMap(({ bodies }) => bodies)
             .map((body, i) => ({ body, key: key && (sizes ? `${key}:${i}` : key) }));
@@ -47,7 +47,10 @@ test('frames decide as one append at a time would, with a plain map for the keys
         });
 
         seen.expire(nowMs - windowMs);
-        const plan = planFrame({ head, seen, dedupRoom: Infinity, nowMs, writer: 'w', attempt: 1 }, commands);
+        const plan = planFrame(
+          { head, seen, dedupRoom: Infinity, nowMs, writer: 'w', attempt: 1 },
+          proposals,
+        );
         const told = plan.outcomes.map((outcome) =>
           outcome instanceof ViewfoldError
             ? outcome.code

@@ -3,9 +3,9 @@ import { dirname, resolve } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import { rolldown } from 'rolldown';
 import { CommandError, messageOf } from '../../common/errors.ts';
-import { entryModule, glueModules, isRuntime, originsMark, type Shape, viewModule } from './glue.ts';
-import type { Origins } from './guest/traces.ts';
-import { originsOf } from './origins.ts';
+import { entryModule, glueModules, isRuntime, sourceLinesSlot, type Shape, viewModule } from './glue.ts';
+import type { SourceLines } from './guest/traces.ts';
+import { sourceLinesOf } from './source-lines.ts';
 import { consoleInterface, type Engine, eventInterface, randomInterface } from './world.ts';
 
 export interface Bundle {
@@ -13,7 +13,7 @@ export interface Bundle {
   /** The interfaces of the host that it uses. */
   imports: string[];
   /** Its files are named from the entry's folder. */
-  origins: Origins;
+  sourceLines: SourceLines;
 }
 
 /** Makes one JavaScript module of a view, all that it imports, and our runtime. */
@@ -67,12 +67,12 @@ async function bundleAs(shape: Shape, entry: string, engine: Engine): Promise<Bu
         `${unresolved.join('\n')}\nA view can import its own files and installed packages, but not Node's modules.`,
       );
     const [{ code, map, imports }] = output;
-    const origins = originsOf(code, String(map), (source) =>
+    const sourceLines = sourceLinesOf(code, String(map), (source) =>
       source.includes('viewfold:event') || isRuntime(resolve(cwd, source)) ? undefined : source,
     );
     // As text, which costs the guest less memory and is parsed only after an exception.
-    const literal = JSON.stringify(JSON.stringify(origins));
-    return { code: code.replace(originsMark, () => literal), imports, origins };
+    const literal = JSON.stringify(JSON.stringify(sourceLines));
+    return { code: code.replace(sourceLinesSlot, () => literal), imports, sourceLines };
   } finally {
     await build.close();
   }

@@ -52,5 +52,5 @@ function explain(stderr: string, bundle: Bundle): string {
     .join('\n')
     .replace(/^[^]*Failed to finish JavaScript module evaluation: /, '')
     .replace(/\n\] \{\n\s+code: [^]*/, '');
-  return pointAtSources(said, bundle.origins).trim();
+  return pointAtSources(said, bundle.sourceLines).trim();
 }

@@ -7,8 +7,8 @@ import { consoleInterface, type Engine, eventInterface, randomInterface } from '
 export type Shape = 'machine' | 'default';
 
 export const entryModule = '\0view';
-/** Stands for the origins of the bundle's lines, which are known only once it is written. */
-export const originsMark = '__VIEWFOLD_ORIGINS__';
+/** Stands for where the bundle's lines come from, which is known only once it is written. */
+export const sourceLinesSlot = '__VIEWFOLD_SOURCE_LINES__';
 
 // TypeScript when run from the sources, and JavaScript otherwise.
 const own = (path: string) => fileURLToPath(new URL(path + extname(import.meta.url), import.meta.url));
@@ -45,6 +45,6 @@ export function glueModules(entry: string, shape: Shape, engine: Engine): Record
     [entryModule]: `import '\\0prelude';
       import { exportMachine } ${from(runtime)}
       ${machine[shape]}
-      export const machine = exportMachine(written, ${originsMark});`,
+      export const machine = exportMachine(written, ${sourceLinesSlot});`,
   };
 }

@@ -1,5 +1,5 @@
 import type { Log, LogSettings } from '../../catalog/logs.ts';
-import type { NewOrigin } from '../../catalog/origins.ts';
+import type { NewTraits } from '../../catalog/traits.ts';
 import { invalid, storageQuotaUsed, unavailable } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import { Turns } from '../../common/turns.ts';
@@ -14,7 +14,7 @@ export interface Fork {
   name: string;
   /** Those that are left out are the source's. */
   settings: LogSettings;
-  origin: NewOrigin;
+  traits: NewTraits;
   /** The last sequence to copy, which the source is known to have. */
   until: number;
   /** Cuts the event at `until` to this length. */
@@ -41,7 +41,7 @@ export class Forks {
 
   create(caller: Caller, source: Log, fork: Fork): Promise<Log> {
     const { catalog, logs } = this.backend;
-    const { name, origin, until, lastBytes } = fork;
+    const { name, traits, until, lastBytes } = fork;
     return this.turns.run(caller.tenant.id, async () => {
       const inherited = await catalog.logs.ownSettings(source.id);
       const { duplicateWindowSecs = inherited.duplicateWindowSecs, retention = inherited.retention } =
@@ -50,7 +50,7 @@ export class Forks {
         await logs.copy(source, log, { until, lastBytes, admit: this.admitter(caller, log) });
         await fork.finish?.(log);
       };
-      return this.lifecycle.build(caller, name, { duplicateWindowSecs, retention }, { origin, fill });
+      return this.lifecycle.build(caller, name, { duplicateWindowSecs, retention }, { traits, fill });
     });
   }
 
@@ -61,7 +61,7 @@ export class Forks {
       if (await usage.isFull(tenant, bytes)) throw storageQuotaUsed();
       if (performance.now() - reportedAtMs < reportMs) return;
       reportedAtMs = performance.now();
-      if (!(await catalog.origins.stillCreating(log.id)))
+      if (!(await catalog.traits.stillCreating(log.id)))
         throw unavailable('Creating the fork was cut short, and has been undone. Try again.');
     };
   }

@@ -37,7 +37,7 @@ export class Lifecycles implements Service {
 
   /** The tenant's keys stop working now. Its data goes in the background, since there may be much. */
   async deleteTenant(id: string): Promise<boolean> {
-    const tenant = await this.backend.catalog.tenants.markDeleting(id);
+    const tenant = await this.backend.catalog.tenants.beginDeleting(id);
     if (!tenant) return false;
     await this.shutOut(tenant.id);
     this.janitor.hurry();
@@ -77,7 +77,7 @@ export class Lifecycles implements Service {
       pLimit(2).map(rows, async (row) => {
         if (!signal.aborted) await finish(row).catch((error: unknown) => failures.push(error));
       });
-    const due = await catalog.origins.claimExpiries(expiriesPerSweep);
+    const due = await catalog.traits.claimExpiries(expiriesPerSweep);
     await finishAll(due, async ({ tenantId, id }) => {
       const log = await catalog.logs.find(tenantId, id);
       if (log) await this.logs.deleteIfExpired(log);

@@ -1,13 +1,13 @@
 import type { Log, LogSettings } from '../../catalog/logs.ts';
 import { checkLogName } from '../../catalog/names.ts';
-import { expires, type NewOrigin } from '../../catalog/origins.ts';
+import { expires, type NewTraits } from '../../catalog/traits.ts';
 import { makingRoom } from '../../nats/nats.ts';
 import { assertReaches, type Caller } from '../caller.ts';
 import type { Backend } from '../backend.ts';
 import type { ViewLifecycle } from './views.ts';
 
 export interface Contents {
-  origin?: NewOrigin;
+  traits?: NewTraits;
   /** Runs before the log has its name, so that nobody sees it half made. */
   fill: (log: Log) => Promise<void>;
 }
@@ -32,7 +32,7 @@ export class LogLifecycle {
     if (holder?.state === 'closing') await this.finishDeleting(holder);
     else if (holder && !(await this.deleteIfExpired(holder))) throw catalog.logs.nameTaken(name);
 
-    const log = await catalog.logs.reserve(caller.tenant.id, name, settings, contents?.origin);
+    const log = await catalog.logs.reserve(caller.tenant.id, name, settings, contents?.traits);
     try {
       await logs.create(log);
       await contents?.fill(log);
@@ -50,7 +50,7 @@ export class LogLifecycle {
   async deleteIfExpired(log: Log): Promise<boolean> {
     if (!expires(log) || log.state !== 'active') return false;
     const atMs = await this.backend.logs.expiresAtMs(log);
-    await (atMs === 'ended' ? this.delete(log) : this.backend.catalog.origins.checkExpiryAt(log.id, atMs));
+    await (atMs === 'ended' ? this.delete(log) : this.backend.catalog.traits.checkExpiryAt(log.id, atMs));
     return atMs === 'ended';
   }
 

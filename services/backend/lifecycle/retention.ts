@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import pLimit from 'p-limit';
 import type { Holder, Log } from '../../catalog/logs.ts';
-import type { Pinning } from '../../catalog/versions.ts';
+import type { PinHolder } from '../../catalog/versions.ts';
 import { hasCode, messageOf, ViewfoldError } from '../../common/errors.ts';
 import { repeat, type Loop, type Service } from '../../common/service.ts';
 import { within } from '../../common/waiting.ts';
@@ -33,7 +33,7 @@ export class Retaining implements Service {
 
   async trim(log: Log, before: number): Promise<void> {
     const { catalog, logs } = this.backend;
-    await catalog.logs.markTrimmed(log.id);
+    await catalog.logs.setTrimmed(log.id);
     await logs.trim(log, before);
   }
 
@@ -65,12 +65,12 @@ export class Retaining implements Service {
     const needed = due > 1 ? await logs.firstNeeded(log, due) : undefined;
     let holders: Holder[] = [];
     if (needed) {
-      const versions = await catalog.versions.pinning(log.id);
+      const versions = await catalog.versions.pinHolders(log.id);
       const held = await pLimit(16).map(versions, (version) =>
         this.movePin(version, needed.startSequence - 1, due - 1),
       );
       // One that has come since may start from the state of another, from before that moved its pin.
-      for (const late of await catalog.versions.pinning(log.id)) {
+      for (const late of await catalog.versions.pinHolders(log.id)) {
         if (!versions.some(({ id }) => id === late.id)) held.push(holderOf(late, 0, 'It is being deployed.'));
       }
       holders = held
@@ -87,7 +87,7 @@ export class Retaining implements Service {
   }
 
   /** Undefined once the version can do without the events up to `enough`. If it must move, it goes to `best`. */
-  private async movePin(version: Pinning, enough: number, best: number): Promise<Holder | undefined> {
+  private async movePin(version: PinHolder, enough: number, best: number): Promise<Holder | undefined> {
     const { catalog, stores, views } = this.backend;
     // From the stream's leader: a copy may lack a version that has just started.
     const record = (await stores.records.read(version.id))?.value;
@@ -111,7 +111,7 @@ export class Retaining implements Service {
   }
 }
 
-function holderOf({ view, number }: Pinning, sequence: number, reason: string): Holder {
+function holderOf({ view, number }: PinHolder, sequence: number, reason: string): Holder {
   return { view: view.name, version: number, sequence, reason };
 }
 

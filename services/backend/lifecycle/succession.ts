@@ -14,7 +14,7 @@ function noneEarlier(): never {
   throw invalid('The view has no earlier version to go back to, or retention has passed it.');
 }
 
-/** A later turn may have removed a version, and a backup lacks one that was removed while it ran. */
+/** A later generation may have removed a version, and a backup lacks one that was removed while it ran. */
 function unlessGone(error: unknown): void {
   if (!hasCode(error, 'view_not_found')) throw error;
 }
@@ -109,14 +109,14 @@ export class Succession implements Service {
 
   private async tell(view: View): Promise<void> {
     const { catalog, directory, views } = this.backend;
-    const { pending, previous, turn } = view;
+    const { pending, previous, generation } = view;
     // Caches first, so that few queries go to a version that would turn them away.
     await directory.viewChanged(view);
-    if (pending) await views.control(pending.id, { kind: 'serve', turn }).catch(unlessGone);
+    if (pending) await views.act(pending.id, { kind: 'serve', generation }).catch(unlessGone);
     if (previous && previous.id !== pending?.id)
-      await views.control(previous.id, { kind: 'retire', turn }).catch(unlessGone);
+      await views.act(previous.id, { kind: 'retire', generation }).catch(unlessGone);
     for (const version of await catalog.versions.allOf(view.id, 'removing'))
       await this.storage.remove(version);
-    await catalog.versions.markTold(view);
+    await catalog.versions.setTold(view);
   }
 }

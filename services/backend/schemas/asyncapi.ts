@@ -44,7 +44,7 @@ export async function asyncApiOf(log: Log, server: { host: string; protocol: str
   const outline = JSON.stringify({
     asyncapi: '3.0.0',
     id: `urn:uuid:${log.id}`,
-    info: { title: log.name, version: `${log.schemaTurn}`, description: 'An event log in Viewfold.' },
+    info: { title: log.name, version: `${log.schemaGeneration}`, description: 'An event log in Viewfold.' },
     servers: { gateway: { ...server, security: [{ $ref: '#/components/securitySchemes/bearer' }] } },
     channels: {
       append: channel('append', "The request's body is the event's."),

@@ -1,20 +1,20 @@
 import type { Log } from '../../catalog/logs.ts';
 import type { SchemaVersion } from '../../catalog/schemas.ts';
 import { hasCode, ViewfoldError } from '../../common/errors.ts';
-import { countEvents, type Append, type Receipt } from '../../log/commands.ts';
+import { countEvents, type Append, type Receipt } from '../../log/proposals.ts';
 import type { Logs } from '../../log/logs.ts';
-import { Checker } from '../../schemas/checker.ts';
+import { Screening } from '../../schemas/screening.ts';
 import type { SchemaPool } from '../../schemas/pool.ts';
 
 /** Appends to a log that has schemas. */
 export class Enforcer {
-  private readonly checker: Checker;
+  private readonly screening: Screening;
 
   constructor(
     private readonly logs: Logs,
     pool: SchemaPool,
   ) {
-    this.checker = new Checker(pool);
+    this.screening = new Screening(pool);
   }
 
   async append(log: Log, append: Append): Promise<Receipt> {
@@ -55,7 +55,7 @@ export class Enforcer {
         index++;
       }
     }
-    const finding = await this.checker.check(log.tenantId, events);
+    const finding = await this.screening.check(log.tenantId, events);
     if (!finding) return undefined;
     const { path, message, event } = finding;
     const { type, version } = event.schema;

@@ -1,7 +1,7 @@
 /** The commands that print events. */
 import { once } from 'node:events';
 import type { LogEvent, RangeOptions } from '../../../sdk/typescript/index.ts';
-import { exportMark } from '../../files/export-line.ts';
+import { exportLabel } from '../../files/export-line.ts';
 import { connect, type ClientOptions } from './connect.ts';
 import { exitCodes } from './exit-codes.ts';
 import { bodyFields, jsonLine, oneLine } from './printing.ts';
@@ -16,7 +16,7 @@ const rangeOf = ({ from, since, tail, until, limit, types }: Options): RangeOpti
 });
 
 const exportLine = ({ sequence, timestamp, type, headers, bytes }: LogEvent) =>
-  jsonLine({ ...exportMark, sequence, timestamp, type, headers, ...bodyFields(bytes) });
+  jsonLine({ ...exportLabel, sequence, timestamp, type, headers, ...bodyFields(bytes) });
 
 function readableLine({ sequence, timestamp, type, bytes }: LogEvent): string {
   const fields = bodyFields(bytes);

@@ -9,7 +9,7 @@ import { Scope } from '../../common/service.ts';
 import type { Settings } from '../../common/settings.ts';
 import { startEmbedded } from '../../embedded/embedded.ts';
 import { findRunning } from '../../embedded/joining.ts';
-import { markIfNew, unmark } from '../../embedded/restore-mark.ts';
+import { flagIfNew, unflag } from '../../embedded/restore-flag.ts';
 import { ownServers } from './own-servers.ts';
 import { configure, type ServerOptions } from './running.ts';
 
@@ -44,9 +44,9 @@ export async function runRestore(path: string, options: BackupOptions): Promise<
       report(`Checked ${megabytes(read)} of ${megabytes(file.bytes)}`),
     );
     const folder = options.dataDir && given.data_dir;
-    if (folder) await markIfNew(folder);
+    if (folder) await flagIfNew(folder);
     const settings = folder ? settingsOf(given, await startFolder(scope, given, signal)) : given;
-    const onClaimed = folder ? () => unmark(folder) : undefined;
+    const onClaimed = folder ? () => unflag(folder) : undefined;
     await restore(settings, logger, { file, contents, progress, onClaimed });
     return { ...contents, bytes: file.bytes };
   });

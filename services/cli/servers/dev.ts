@@ -9,7 +9,7 @@ import type { Logger } from '../../common/logger.ts';
 import { variableOf, type Settings } from '../../common/settings.ts';
 import { announce } from '../../embedded/announcement.ts';
 import { startEmbedded } from '../../embedded/embedded.ts';
-import { isMarked } from '../../embedded/restore-mark.ts';
+import { isFlagged } from '../../embedded/restore-flag.ts';
 import { startGateway } from '../../gateway/gateway.ts';
 import { startWorker } from '../../worker/worker.ts';
 import { describeDemo, runDemo } from './demo.ts';
@@ -27,7 +27,7 @@ export function runDev(options: DevOptions): Promise<void> {
   const { settings: given, logger } = configure(options, 'warn');
   return runUntilStopped(async (scope, signal) => {
     await assertFree(given);
-    if (isMarked(given.data_dir)) throw restoreUnfinished();
+    if (isFlagged(given.data_dir)) throw restoreUnfinished();
     progress(`Starting NATS and Postgres in ${resolve(given.data_dir)}`);
     const embedded = scope.add(
       await startEmbedded({ dataDir: given.data_dir, natsBinary: given['nats.binary'], progress, signal }),

@@ -4,7 +4,7 @@ import { invalid, tooLarge } from '../../common/errors.ts';
 import { isEventType } from '../../common/event-types.ts';
 import { limits } from '../../common/limits.ts';
 import type { Settings } from '../../common/settings.ts';
-import { metadataBytes, type Append, type Metadata } from '../../log/commands.ts';
+import { metadataBytes, type Append, type Metadata } from '../../log/proposals.ts';
 import type { EventHeaders } from '../../log/frame.ts';
 import { decodeHeaders } from '../cloudevents/binary.ts';
 

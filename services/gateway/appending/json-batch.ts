@@ -6,7 +6,7 @@ import { KiB, limits } from '../../common/limits.ts';
 import type { Settings } from '../../common/settings.ts';
 import { toUtf8 } from '../../common/text.ts';
 import { Pace } from '../../common/waiting.ts';
-import type { EventGroup, Metadata } from '../../log/commands.ts';
+import type { EventGroup, Metadata } from '../../log/proposals.ts';
 import { notUtf8 } from '../http/bodies.ts';
 import { exactly, orNull } from '../http/schemas.ts';
 import { explain } from '../http/validation.ts';
@@ -14,7 +14,7 @@ import { checkMetadata, typeOf } from './headers.ts';
 
 const sliceBytes = 64 * KiB;
 /** Parsing an item cannot be interrupted, and millions of tiny objects would take seconds. */
-const marksMax = 20_000;
+const valuesMax = 20_000;
 
 const itemSchema = exactly({
   body: Type.Optional(Type.String()),
@@ -31,9 +31,9 @@ export async function parseJsonBatch(
   settings: Settings,
 ): Promise<EventGroup[]> {
   const groups: (Metadata & { bodies: Buffer[] })[] = [];
-  await forEachItem(batch, ({ bytes, marks }, index) => {
+  await forEachItem(batch, ({ bytes, values }, index) => {
     const what = `Event ${index} of the batch`;
-    if (marks > marksMax) throw tooLarge(what, marksMax, 'JSON values');
+    if (values > valuesMax) throw tooLarge(what, valuesMax, 'JSON values');
     const item: unknown = JSON.parse(bytes.toString());
     if (!itemValidator.Check(item)) throw explain(itemValidator, item, 'field', `${index}`);
     const own = Object.entries(item.headers ?? {});

@@ -1,6 +1,6 @@
 import type { Log } from '../../catalog/logs.ts';
 import { metrics } from '../../common/metrics.ts';
-import { frameBytesOf, type Append, type Receipt } from '../../log/commands.ts';
+import { frameBytesOf, type Append, type Receipt } from '../../log/proposals.ts';
 import type { Caller } from '../../backend/caller.ts';
 import type { GatewayContext } from '../context.ts';
 

@@ -6,7 +6,7 @@ import { ArrayCutter, isSpace, NotAnArray } from '../../common/json-array.ts';
 import { limits } from '../../common/limits.ts';
 import type { Settings } from '../../common/settings.ts';
 import { toUtf8 } from '../../common/text.ts';
-import type { EventGroup, Metadata } from '../../log/commands.ts';
+import type { EventGroup, Metadata } from '../../log/proposals.ts';
 import { checkMetadata, typeOf } from '../appending/headers.ts';
 import { decodeBase64, forEachItem } from '../appending/json-batch.ts';
 import { notUtf8 } from '../http/bodies.ts';

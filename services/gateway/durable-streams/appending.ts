@@ -5,7 +5,7 @@ import { hasCode, invalid, ViewfoldError } from '../../common/errors.ts';
 import { KiB, limits } from '../../common/limits.ts';
 import { Turns } from '../../common/turns.ts';
 import { backoffMs, sleep } from '../../common/waiting.ts';
-import type { Append, Ordering, Producer } from '../../log/commands.ts';
+import type { Append, Ordering, Producer } from '../../log/proposals.ts';
 import { lacksEpochStart } from '../../log/producers.ts';
 import { conditionsOf, metadataOf } from '../appending/headers.ts';
 import { storeAppend } from '../appending/store.ts';

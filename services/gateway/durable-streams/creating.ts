@@ -74,7 +74,7 @@ export class Creating {
 
   private async create(request: FastifyRequest, { contentType = defaultType, lifetime, closed }: Asked) {
     const { fill, madeOf } = await this.filling(request, contentType, closed, 0);
-    const contents = { origin: { contentType, ...lifetime }, fill };
+    const contents = { traits: { contentType, ...lifetime }, fill };
     return madeOf(await this.context.lifecycles.logs.create(request.caller, nameOf(request), {}, contents));
   }
 
@@ -99,9 +99,9 @@ export class Creating {
 
     const { ttlSecs, expiresAt } = asked.lifetime ?? source;
     const forkPoint = { source: name, sequence: until - further, beyond };
-    const origin = { contentType, ttlSecs, expiresAt, forkPoint, heirOf: source.id };
+    const traits = { contentType, ttlSecs, expiresAt, forkPoint, heirOf: source.id };
     const { fill: finish, madeOf } = await this.filling(request, contentType, asked.closed, until);
-    const fork = { name: nameOf(request), settings: {}, origin, until, lastBytes, finish };
+    const fork = { name: nameOf(request), settings: {}, traits, until, lastBytes, finish };
     return madeOf(await forks.create(caller, source, fork));
   }
 

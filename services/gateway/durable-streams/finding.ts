@@ -34,7 +34,7 @@ export function orAbsent(error: unknown): undefined {
 /** A deleted stream keeps its name for as long as it has forks. */
 export async function isHeld({ catalog, directory }: GatewayContext, caller: Caller, name: string) {
   if (!isLogName(name)) return false;
-  return directory.inTurn(caller, () => catalog.origins.isHeld(caller.tenant.id, name));
+  return directory.inTurn(caller, () => catalog.traits.isHeld(caller.tenant.id, name));
 }
 
 export const heldMessage = (name: string) =>

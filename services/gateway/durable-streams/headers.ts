@@ -3,7 +3,7 @@ import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import { invalid, tooLarge } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import { parseIsoTime } from '../../common/time.ts';
-import type { Ordering, Producer } from '../../log/commands.ts';
+import type { Ordering, Producer } from '../../log/proposals.ts';
 import { contentTypeOf } from '../cloudevents/binary.ts';
 import { sequenceAt } from './offsets.ts';
 

@@ -1,7 +1,7 @@
 /** GET and HEAD. */
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Log } from '../../catalog/logs.ts';
-import { expires } from '../../catalog/origins.ts';
+import { expires } from '../../catalog/traits.ts';
 import { invalid } from '../../common/errors.ts';
 import { limits, MiB } from '../../common/limits.ts';
 import type { Page } from '../../log/reader.ts';

@@ -106,7 +106,7 @@ const clientGone = () => unavailable('The client has hung up.');
 export class Streams implements Service {
   private readonly open = new Set<Stream>();
   private readonly counts = new Tally();
-  private readonly checker: Loop;
+  private readonly watchdog: Loop;
   private stopped = false;
 
   constructor(
@@ -114,7 +114,7 @@ export class Streams implements Service {
     private readonly authenticator: Authenticator,
     private readonly transfers: Transfers,
   ) {
-    this.checker = repeat('checking open streams', checkMs, parts.logger, () => this.check());
+    this.watchdog = repeat('checking open streams', checkMs, parts.logger, () => this.check());
   }
 
   async serve(
@@ -174,7 +174,7 @@ export class Streams implements Service {
   stop(): Promise<void> {
     this.stopped = true;
     for (const stream of this.open) stream.ending.abort(stopping());
-    return this.checker.stop();
+    return this.watchdog.stop();
   }
 
   private check(): void {

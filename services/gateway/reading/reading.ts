@@ -1,7 +1,7 @@
 import type { Log } from '../../catalog/logs.ts';
 import { limits, MiB } from '../../common/limits.ts';
 import { Turns } from '../../common/turns.ts';
-import { metadataBytes } from '../../log/commands.ts';
+import { metadataBytes } from '../../log/proposals.ts';
 import type { Listener } from '../../log/feeds.ts';
 import type { Page, Range } from '../../log/reader.ts';
 import type { Backend } from '../../backend/backend.ts';

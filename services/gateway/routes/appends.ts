@@ -4,7 +4,7 @@ import { Type } from 'typebox';
 import { invalid } from '../../common/errors.ts';
 import { KiB, limits } from '../../common/limits.ts';
 import { Turns } from '../../common/turns.ts';
-import type { Append, EventGroup, Receipt } from '../../log/commands.ts';
+import type { Append, EventGroup, Receipt } from '../../log/proposals.ts';
 import { delimiterIn, splitBatch } from '../appending/delimited-batch.ts';
 import { conditionsOf, metadataOf } from '../appending/headers.ts';
 import { parseJsonBatch } from '../appending/json-batch.ts';
@@ -65,7 +65,7 @@ export function appendRoutes(app: App, context: GatewayContext): void {
   ): Promise<Receipt> {
     const { caller } = request;
     const { key, expectedSequence, fencingToken } = conditionsOf(request.raw.headers, settings);
-    const command: Append = {
+    const proposal: Append = {
       kind: 'append',
       groups,
       key,
@@ -74,7 +74,7 @@ export function appendRoutes(app: App, context: GatewayContext): void {
       fencingToken,
       overQuota: false,
     };
-    return directory.withLog(caller, log, (found) => storeAppend(context, caller, found, command));
+    return directory.withLog(caller, log, (found) => storeAppend(context, caller, found, proposal));
   }
 
   // However many large batches a tenant sends, others get a turn of the event loop between any two.

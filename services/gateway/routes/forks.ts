@@ -23,14 +23,14 @@ export function forkRoutes(app: App, { directory, lifecycles: { forks } }: Gatew
   app.post('/logs/:log/fork', { config: { access: 'member' }, schema }, ({ caller, params, body }) =>
     directory.withLog(caller, params.log, async (source) => {
       const until = await forks.endOf(source, body.until);
-      const origin = {
+      const traits = {
         contentType: source.contentType,
         forkPoint: { source: source.name, sequence: until, beyond: 0 },
       };
       const fork = await forks.create(caller, source, {
         name: body.name,
         settings: settingsOf(body),
-        origin,
+        traits,
         until,
       });
       return { ...success, log_id: fork.id, last_sequence: until };

@@ -1,7 +1,7 @@
 import { noBytes } from '../../common/binary.ts';
 import { hasCode, ViewfoldError } from '../../common/errors.ts';
 import { limits, MiB } from '../../common/limits.ts';
-import { Bell, endOfTurn } from '../../common/waiting.ts';
+import { Bell, endOfPass } from '../../common/waiting.ts';
 import type { GatewayContext } from '../context.ts';
 import type { Stream } from '../http/streams.ts';
 import { uncountedBytes } from '../http/transfers.ts';
@@ -112,7 +112,7 @@ export class AppendSession {
       size.memoryBytes < roundMax.memoryBytes
     ) {
       // A request buffers little, and hands over more once the event loop has turned.
-      const message = this.inbox.take() ?? (await endOfTurn().then(() => this.inbox.take()));
+      const message = this.inbox.take() ?? (await endOfPass().then(() => this.inbox.take()));
       if (!message) return;
       // The key or the quotas may have changed since the session began.
       if (batches.length === 0)

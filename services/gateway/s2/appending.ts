@@ -1,7 +1,7 @@
 /** Stores S2's batches. */
 import type { Log } from '../../catalog/logs.ts';
 import { hasCode } from '../../common/errors.ts';
-import type { Append } from '../../log/commands.ts';
+import type { Append } from '../../log/proposals.ts';
 import type { Mark } from '../../log/marks.ts';
 import { storeAppend } from '../appending/store.ts';
 import type { Caller } from '../../backend/caller.ts';
@@ -56,7 +56,7 @@ async function withTrimPrepared(context: GatewayContext, caller: Caller, log: Lo
     0,
   );
   if (before <= 1) return marks;
-  await directory.inTurn(caller, () => catalog.logs.markTrimmed(log.id));
+  await directory.inTurn(caller, () => catalog.logs.setTrimmed(log.id));
   const timestamp = await reading
     .page(log, { from: before - 1, limit: 1, maxBytes: 1 }, ({ events }) => events[0]?.timestamp)
     .catch((error: unknown) => {

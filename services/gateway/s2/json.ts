@@ -74,7 +74,7 @@ const parseInput = jsonParser(
 );
 
 export function inputOfJson(bytes: Buffer, encoding: Encoding): AppendInput {
-  if (bytes.length > limits.s2BatchValuesMax) checkMarks(toUtf8(bytes) ?? bytes);
+  if (bytes.length > limits.s2BatchValuesMax) checkValues(toUtf8(bytes) ?? bytes);
   const input = parseInput(bytes);
   if (input.records.length > limits.s2BatchRecordsMax) throw tooManyRecords();
   if (input.records.reduce((sum, { headers }) => sum + (headers?.length ?? 0), 0) > limits.s2BatchHeadersMax)
@@ -106,12 +106,12 @@ export function jsonOfBatch({ records, tail }: ReadBatch, encoding: Encoding): s
 }
 
 /** Parsing millions of tiny values would hold up every other request. */
-function checkMarks(bytes: Buffer): void {
+function checkValues(bytes: Buffer): void {
   const cutter = new ArrayCutter();
   try {
     for (const part of [Buffer.from('['), bytes, Buffer.from(']')]) {
-      for (const { marks } of cutter.push(part)) {
-        if (marks > limits.s2BatchValuesMax) throw tooManyValues('JSON values');
+      for (const { values } of cutter.push(part)) {
+        if (values > limits.s2BatchValuesMax) throw tooManyValues('JSON values');
         return;
       }
     }

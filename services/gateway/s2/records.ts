@@ -5,7 +5,7 @@ import { invalid, tooLarge } from '../../common/errors.ts';
 import { isEventType } from '../../common/event-types.ts';
 import { limits } from '../../common/limits.ts';
 import type { Settings } from '../../common/settings.ts';
-import type { EventGroup } from '../../log/commands.ts';
+import type { EventGroup } from '../../log/proposals.ts';
 import type { StoredEvent } from '../../log/frame.ts';
 import type { Control, Mark } from '../../log/marks.ts';
 import { checkMetadata } from '../appending/headers.ts';

@@ -3,7 +3,7 @@ import { FileReader } from '../../../services/backup/file-reader.ts';
 import { restore } from '../../../services/backup/restore.ts';
 import { createLogger } from '../../../services/common/logger.ts';
 import { packagePath } from '../../../services/common/paths.ts';
-import { markIfNew } from '../../../services/embedded/restore-mark.ts';
+import { flagIfNew } from '../../../services/embedded/restore-flag.ts';
 import { fail, scratchFile, succeed } from '../../backup/fixtures.ts';
 import { refusal, scratchFolder, sql, start, withJetStream } from '../../embedded/fixtures.ts';
 import type { Env } from '../../support/command.ts';
@@ -50,7 +50,7 @@ test('nothing starts on a restore that was cut short, and running it again compl
 
 test('dev refuses a folder whose restore ended before the servers had started', async () => {
   const dataDir = scratchFolder();
-  await markIfNew(dataDir);
+  await flagIfNew(dataDir);
 
   expect(await fail(['dev', '--data-dir', dataDir, '--port', '0'])).toMatch(unfinished);
 });

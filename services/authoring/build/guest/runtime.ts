@@ -1,7 +1,7 @@
 /** Bundled into every view, and run before the view's own code. */
 import { createConsole, show, type Write } from './console.ts';
 import { TextDecoder, TextEncoder } from './text.ts';
-import { type Origins, pointAtSources } from './traces.ts';
+import { type SourceLines, pointAtSources } from './traces.ts';
 
 type Machine = Record<string, unknown>;
 
@@ -22,7 +22,7 @@ export function addMissingGlobals(write: Write): void {
 }
 
 /** Throws while the view is being built, which is kinder than a trap after it is deployed. */
-export function exportMachine(machine: Machine | undefined, origins: string): Machine {
+export function exportMachine(machine: Machine | undefined, sourceLines: string): Machine {
   const guarded = (name: string) => {
     const method = machine?.[name];
     if (typeof method !== 'function') throw new TypeError(`The exported machine has no function "${name}".`);
@@ -34,7 +34,7 @@ export function exportMachine(machine: Machine | undefined, origins: string): Ma
       try {
         return returnsBytes ? checkBytes(name, call(bytes)) : void call(bytes);
       } catch (thrown) {
-        throw explained(thrown, origins);
+        throw explained(thrown, sourceLines);
       }
     };
   };
@@ -60,10 +60,10 @@ function checkBytes(name: string, returned: unknown): unknown {
 }
 
 /** What the engine should report. The name goes into the message, since QuickJS calls them all `Error`. */
-function explained(thrown: unknown, origins: string): unknown {
+function explained(thrown: unknown, sourceLines: string): unknown {
   try {
     if (!(thrown instanceof Error)) return Object.assign(new Error(show(thrown)), { stack: '' });
-    const stack = pointAtSources(thrown.stack ?? '', JSON.parse(origins) as Origins);
+    const stack = pointAtSources(thrown.stack ?? '', JSON.parse(sourceLines) as SourceLines);
     return Object.assign(new Error(thrown.name === 'Error' ? thrown.message : String(thrown)), { stack });
   } catch {
     // With no memory left, the exception as it is says more than this one.

@@ -1,6 +1,6 @@
 import { Type } from 'typebox';
 import { ViewfoldError } from '../../common/errors.ts';
-import type { Control } from '../../views/record.ts';
+import type { Action } from '../../views/record.ts';
 import type { Caller } from '../../backend/caller.ts';
 import type { GatewayContext } from '../context.ts';
 import { viewNotFound } from '../../backend/directory.ts';
@@ -43,10 +43,10 @@ const outputSchema = {
   response: { 200: Type.Object({ lines: Type.Array(line) }) },
 };
 
-export function viewControlRoutes(app: App, { catalog, directory, lifecycles, views }: GatewayContext): void {
-  async function control(caller: Caller, names: { log: string; view: string }, change: Control) {
+export function viewActionRoutes(app: App, { catalog, directory, lifecycles, views }: GatewayContext): void {
+  async function act(caller: Caller, names: { log: string; view: string }, change: Action) {
     await directory.withView(caller, names, (view) =>
-      directory.inTurn(caller, () => views.control(view.versionId, change)),
+      directory.inTurn(caller, () => views.act(view.versionId, change)),
     );
     return success;
   }
@@ -54,12 +54,12 @@ export function viewControlRoutes(app: App, { catalog, directory, lifecycles, vi
   for (const kind of ['pause', 'resume', 'rebuild'] as const) {
     const schema = { ...common, summary: summaries[kind] };
     app.post(`/logs/:log/views/:view/${kind}`, { config, schema }, ({ caller, params }) =>
-      control(caller, params, { kind }),
+      act(caller, params, { kind }),
     );
   }
 
   app.post('/logs/:log/views/:view/skip', { config, schema: skipSchema }, ({ caller, params, body }) =>
-    control(caller, params, { kind: 'skip', sequence: body.sequence }),
+    act(caller, params, { kind: 'skip', sequence: body.sequence }),
   );
 
   app.post(

@@ -25,7 +25,7 @@ interface Pending extends Deferred<Finding<Subject>> {
 const jobMax = { bytes: 256 * KiB, events: 4_096 };
 
 /** Checks appends. Those that a tenant sends while its job is running go together in its next one. */
-export class Checker {
+export class Screening {
   private readonly queues = new Map<string, Set<Pending>>();
 
   constructor(private readonly pool: SchemaPool) {}

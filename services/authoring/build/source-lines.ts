@@ -1,12 +1,12 @@
 import { SourceMap, type SourceMapPayload } from 'node:module';
-import type { Origins } from './guest/traces.ts';
+import type { SourceLines } from './guest/traces.ts';
 
 /** Boils a source map down to what a guest carries. `nameOf` returns nothing for a file of our own. */
-export function originsOf(
+export function sourceLinesOf(
   code: string,
   map: string,
   nameOf: (source: string) => string | undefined,
-): Origins {
+): SourceLines {
   const payload = JSON.parse(map) as SourceMapPayload;
   const sourceMap = new SourceMap(payload);
   const files: string[] = [];
@@ -16,14 +16,14 @@ export function originsOf(
     if (name !== undefined) indexes.set(source, files.push(name) - 1);
   }
   const lines = code.split('\n').map((text, line) => {
-    const starts: Origins['lines'][number] = [];
+    const starts: SourceLines['lines'][number] = [];
     for (const { index: column } of text.matchAll(/[\w$]+/g)) {
       const entry = sourceMap.findEntry(line, column);
       if (!('generatedLine' in entry) || entry.generatedLine !== line) continue;
       const file = indexes.get(entry.originalSource) ?? -1;
-      const origin = file < 0 ? 0 : entry.originalLine + 1;
+      const sourceLine = file < 0 ? 0 : entry.originalLine + 1;
       const last = starts.at(-1);
-      if (last?.[1] !== file || last[2] !== origin) starts.push([column + 1, file, origin]);
+      if (last?.[1] !== file || last[2] !== sourceLine) starts.push([column + 1, file, sourceLine]);
     }
     return starts;
   });

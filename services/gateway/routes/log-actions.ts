@@ -24,16 +24,16 @@ const schemas = {
   close: { ...common, summary: 'Take no more events, for good' },
 };
 
-export function logControlRoutes(app: App, context: GatewayContext): void {
+export function logActionRoutes(app: App, context: GatewayContext): void {
   const { directory, lifecycles, logs } = context;
-  const control = (caller: Caller, name: string, change: (log: Log) => Promise<unknown>) =>
+  const act = (caller: Caller, name: string, change: (log: Log) => Promise<unknown>) =>
     directory.withLog(caller, name, async (log) => {
       await change(log);
       return { ...success, ...(await directory.lookUp(caller, () => describeLog(context, log))) };
     });
 
   app.post('/logs/:log/trim', { config, schema: schemas.trim }, ({ caller, params, body }) =>
-    control(caller, params.log, (log) =>
+    act(caller, params.log, (log) =>
       directory.inTurn(caller, () => lifecycles.retaining.trim(log, body.before)),
     ),
   );
@@ -47,10 +47,10 @@ export function logControlRoutes(app: App, context: GatewayContext): void {
         'The token must fit in a header: text without control characters, and no space at either end.',
       );
     }
-    return control(caller, params.log, (log) => logs.submit(log, { kind: 'fence', token }));
+    return act(caller, params.log, (log) => logs.submit(log, { kind: 'fence', token }));
   });
 
   app.post('/logs/:log/close', { config, schema: schemas.close }, ({ caller, params }) =>
-    control(caller, params.log, (log) => logs.submit(log, { kind: 'close' })),
+    act(caller, params.log, (log) => logs.submit(log, { kind: 'close' })),
   );
 }

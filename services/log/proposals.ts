@@ -51,7 +51,7 @@ export interface Append {
 }
 
 /** What a log's writer can be asked. A probe only proves where the log stands. */
-export type Command =
+export type Proposal =
   | Append
   | { kind: 'probe' | 'close' | 'delete' }
   | { kind: 'delete if at'; lastSequence: number }
@@ -65,13 +65,13 @@ export type Command =
 export type Span = [firstSequence: number, count: number];
 
 export interface Receipt {
-  /** The sequences of the command's events, in their order. */
+  /** The sequences of the proposal's events, in their order. */
   spans: Span[];
   /** For an append with marks: each event's. */
   timestamps?: number[];
   /** Every event was known already. */
   duplicate: boolean;
-  /** The log's last sequence once the command was decided. */
+  /** The log's last sequence once the proposal was decided. */
   lastSequence: number;
   /** For a repeat with an ordering: whether the log is closed, and the producer's highest seq. */
   standing?: { closed: boolean; producerSeq: number | undefined };
@@ -87,12 +87,12 @@ export function metadataBytes({ type = '', headers = [] }: Metadata): number {
   return bytes;
 }
 
-/** At least the bytes that a command takes in a frame, unless dedup splits its runs. */
-export function frameBytesOf(command: Command): number {
-  if (command.kind !== 'append') return 0;
-  let bytes = 2 * (command.key?.length ?? 0);
+/** At least the bytes that a proposal takes in a frame, unless dedup splits its runs. */
+export function frameBytesOf(proposal: Proposal): number {
+  if (proposal.kind !== 'append') return 0;
+  let bytes = 2 * (proposal.key?.length ?? 0);
   let previous: EventGroup | undefined;
-  for (const group of command.groups) {
+  for (const group of proposal.groups) {
     const headers = group.headers === previous?.headers ? undefined : group.headers;
     const type = group.type === previous?.type ? undefined : group.type;
     bytes += 24 + metadataBytes({ type, headers }) + 6 * (headers?.length ?? 0);

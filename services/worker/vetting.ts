@@ -8,7 +8,7 @@ import type { Sandboxes } from './sandboxes.ts';
 import type { Snapshots } from '../views/snapshots.ts';
 
 /** Tries components at deploy, apart from the tenant's running views. */
-export class Checker {
+export class Vetting {
   private readonly passed = new LRUCache<string, true>({ max: 10_000 });
   /** One at a time, so that a tenant never holds all of the compilers. */
   private readonly turns = new Turns('deploys', { running: 1, waiting: 100 });

@@ -10,36 +10,36 @@ export interface ForkPoint {
   beyond: number;
 }
 
-export interface Origin {
+export interface Traits {
   contentType: string | null;
   ttlSecs: number | null;
   expiresAt: Date | null;
   forkPoint: ForkPoint | null;
 }
 
-export interface NewOrigin extends Partial<Origin> {
+export interface NewTraits extends Partial<Traits> {
   /** The id of the log whose name, and whose ancestors' names, the new one holds. */
   heirOf?: string;
 }
 
-export const originColumns = `content_type as "contentType", ttl_secs as "ttlSecs", expires_at as "expiresAt",
+export const traitColumns = `content_type as "contentType", ttl_secs as "ttlSecs", expires_at as "expiresAt",
   fork_point as "forkPoint"`;
 
-export const expires = ({ ttlSecs, expiresAt }: Origin) => ttlSecs !== null || expiresAt !== null;
+export const expires = ({ ttlSecs, expiresAt }: Traits) => ttlSecs !== null || expiresAt !== null;
 
 /** Part of the transaction that reserves the log. */
-export async function recordOrigin(transaction: Queries, id: string, origin: NewOrigin): Promise<Origin> {
-  const [stored] = await transaction.rows<Origin>(
+export async function recordTraits(transaction: Queries, id: string, traits: NewTraits): Promise<Traits> {
+  const [stored] = await transaction.rows<Traits>(
     `update logs set content_type = $2, ttl_secs = $3, expires_at = $4, fork_point = $5,
        expiry_check_at = coalesce($4, now() + make_interval(secs => $3::integer)),
        ancestors = (select (array[name::text] || ancestors)[:${limits.forkAncestorsMax}] from logs where id = $6)
-     where id = $1 returning ${originColumns}`,
-    ...[id, origin.contentType, origin.ttlSecs, origin.expiresAt, origin.forkPoint, origin.heirOf],
+     where id = $1 returning ${traitColumns}`,
+    ...[id, traits.contentType, traits.ttlSecs, traits.expiresAt, traits.forkPoint, traits.heirOf],
   );
   return stored!;
 }
 
-export class OriginRows {
+export class TraitRows {
   constructor(private readonly database: Database) {}
 
   /** Whether a fork descends from a stream of this name. */
