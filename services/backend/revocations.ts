@@ -1,4 +1,3 @@
-import { cacheAgeMsMax } from '../catalog/cache.ts';
 import type { Key } from '../catalog/keys.ts';
 import { Bucket } from '../nats/bucket.ts';
 import { limits } from '../common/limits.ts';
@@ -32,7 +31,11 @@ export class Revocations implements Service {
   }
 
   static async open(nats: Nats, logger: Logger): Promise<Revocations> {
-    return new Revocations(nats, await Bucket.open(nats, 'VF_REVOKED', logger, 2 * cacheAgeMsMax), logger);
+    return new Revocations(
+      nats,
+      await Bucket.open(nats, 'VF_REVOKED', logger, 2 * limits.catalog.cacheAgeMsMax),
+      logger,
+    );
   }
 
   /**

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Catalog } from '../catalog/catalog.ts';
 import type { Tenant } from '../catalog/tenants.ts';
+import { limits } from '../common/limits.ts';
 import type { Logs } from '../log/logs.ts';
 import type { ViewClient } from '../views/client.ts';
 
@@ -12,8 +13,6 @@ interface Estimate {
   measured: boolean;
   measuring?: Promise<void> | undefined;
 }
-
-const measureMs = 1_000;
 
 /** What each tenant has in storage. Appends go by an estimate, since measuring asks every stream. */
 export class Usage {
@@ -85,7 +84,8 @@ export class Usage {
       const tookMs = performance.now() - startedAtMs;
       if (!estimate.measured) await counting;
       estimate.bytes += logBytes + estimate.componentBytes + this.views.snapshotBytes(tenantId) - before;
-      estimate.dueAtMs = performance.now() + Math.max(measureMs, Math.min(20 * tookMs, 60_000));
+      estimate.dueAtMs =
+        performance.now() + Math.max(limits.backend.usageMeasureMs, Math.min(20 * tookMs, 60_000));
       estimate.measured = true;
     } finally {
       estimate.measuring = undefined;

@@ -3,11 +3,9 @@ import { link, lstat, open, rename, rm, type FileHandle } from 'node:fs/promises
 import { dirname, join } from 'node:path';
 import { ByteWriter, noBytes } from '../common/binary.ts';
 import { CommandError, messageOf, systemCodeOf } from '../common/errors.ts';
-import { MiB } from '../common/limits.ts';
+import { limits } from '../common/limits.ts';
 import type { Service } from '../common/service.ts';
 import { blockBytesMax, checksumOf, formatVersion, kinds, magic, uint32, type Kind } from './format.ts';
-
-const blockBytesTarget = MiB;
 
 /** Writes a backup under a name of its own, and gives it the final one only when it is whole and on disk. */
 export class FileWriter implements Service {
@@ -33,7 +31,7 @@ export class FileWriter implements Service {
   async add(kind: Kind, name: string, data: Uint8Array): Promise<void> {
     this.signal?.throwIfAborted();
     this.block.varint(kinds.indexOf(kind)).text(name).bytes(data);
-    if (this.block.length >= blockBytesTarget) await this.flush();
+    if (this.block.length >= limits.backup.blockBytesTarget) await this.flush();
   }
 
   addJson(kind: Kind, name: string, value: unknown): Promise<void> {

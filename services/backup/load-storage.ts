@@ -7,8 +7,6 @@ import { LogStream } from '../log/stream.ts';
 import { jsonOf, type Entry } from './format.ts';
 import { objectPrefix } from './streams.ts';
 
-const framesInFlightMax = 128;
-
 /** Stores the file's objects, buckets and logs, with as many replicas as the settings ask for. */
 export async function loadStorage(nats: Nats, entries: AsyncIterable<Entry>): Promise<void> {
   const jetStream = nats.jetStream.jetstream();
@@ -42,7 +40,8 @@ class LogLoader {
   async add(frame: Entry): Promise<void> {
     this.frames.push(frame);
     this.bytes += frame.data.length;
-    if (this.frames.length >= framesInFlightMax || this.bytes >= limits.frameBytesTarget) await this.flush();
+    if (this.frames.length >= limits.backup.framesInFlightMax || this.bytes >= limits.frameBytesTarget)
+      await this.flush();
   }
 
   /** Each frame names the position that it follows, so the stream's end tells where to go on after a failure. */

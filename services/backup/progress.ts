@@ -1,12 +1,12 @@
-export type Progress = (line: string) => void;
+import { limits } from '../common/limits.ts';
 
-const everyMs = 2_000;
+export type Progress = (line: string) => void;
 
 /** Passes on a line now and then, however often it is called. */
 export function occasionally(progress: Progress): Progress {
   let lastMs = performance.now();
   return (line) => {
-    if (performance.now() - lastMs < everyMs) return;
+    if (performance.now() - lastMs < limits.backup.progressMs) return;
     lastMs = performance.now();
     progress(line);
   };

@@ -1,6 +1,7 @@
 import { cannotConnect, type Database, type Queries } from '../catalog/database.ts';
 import { assertNotRestoring, catalogVersion, newestVersion } from '../catalog/migrate.ts';
 import { CommandError } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
 import { packageVersion } from '../common/paths.ts';
 import type { FileWriter } from './file-writer.ts';
 import type { Start } from './format.ts';
@@ -8,8 +9,6 @@ import { Inventory } from './inventory.ts';
 import { migratedNames } from './migrated-names.ts';
 import type { Progress } from './progress.ts';
 import { fixTextForms, listCounters, listTables, quote, type Table } from './tables.ts';
-
-const rowsPerEntry = 200;
 
 /** Starts the file with every table as it stood at one moment. An older catalog is copied as it is. */
 export async function saveCatalog(database: Database, out: FileWriter, warn: Progress): Promise<Inventory> {
@@ -48,7 +47,9 @@ async function saveTable(copy: Queries, { name, columns }: Table, out: FileWrite
     `declare saving no scroll cursor for select array[${texts}] as texts from only ${quote(name)}`,
   );
   for (;;) {
-    const rows = await copy.rows<{ texts: (string | null)[] }>(`fetch ${rowsPerEntry} from saving`);
+    const rows = await copy.rows<{ texts: (string | null)[] }>(
+      `fetch ${limits.backup.rowsPerEntry} from saving`,
+    );
     if (rows.length === 0) break;
     const values = rows.map((row) => row.texts);
     await out.addJson('rows', name, values);

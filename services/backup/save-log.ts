@@ -1,9 +1,9 @@
 import { FormatError } from '../common/binary.ts';
+import { limits } from '../common/limits.ts';
 import { readDirect } from '../nats/direct-read.ts';
 import { CommandError, hasCode } from '../common/errors.ts';
 import { persist } from '../nats/nats.ts';
 import { decodeFrameStart } from '../log/frame.ts';
-import { framesPerRead } from '../log/scan.ts';
 import { logGone, LogStream, type Tip } from '../log/stream.ts';
 import { pinOf } from '../views/record.ts';
 import type { ListedLog } from './inventory.ts';
@@ -11,9 +11,6 @@ import { provenTip } from './proven-tip.ts';
 import { reachOf, saveSnapshots } from './save-views.ts';
 import type { Source } from './source.ts';
 import { recordBucket } from './streams.ts';
-
-const attemptsMax = 5;
-const holdSecs = 3_600;
 
 export interface LogCounts {
   events: number;
@@ -24,7 +21,7 @@ export interface LogCounts {
 /** Copies a log with its views. Undefined, with nothing added, if it is deleted meanwhile. */
 export async function saveLog(source: Source, log: ListedLog): Promise<LogCounts | undefined> {
   const takeBack = await source.out.savepoint();
-  for (let attempt = 0; attempt < attemptsMax; attempt++) {
+  for (let attempt = 0; attempt < limits.backup.attemptsMax; attempt++) {
     if (!source.inventory.has(log)) return undefined;
     try {
       const counts = await (attempt === 0 ? attemptLog : attemptHeld)(source, log);
@@ -50,7 +47,7 @@ async function hasTombstone({ nats }: Source, log: ListedLog): Promise<boolean> 
 }
 
 async function attemptHeld(source: Source, log: ListedLog): Promise<LogCounts | undefined> {
-  await source.inventory.holdRetention(log, holdSecs);
+  await source.inventory.holdRetention(log, limits.backup.holdSecs);
   return attemptLog(source, log).finally(() => source.inventory.holdRetention(log, 0));
 }
 
@@ -115,7 +112,7 @@ async function firstStored(stream: LogStream): Promise<number> {
 
 function readFrom(stream: LogStream, from: number) {
   return persist(async () => {
-    const reading = readDirect(stream.nats, stream.address.stream, { from, count: framesPerRead });
+    const reading = readDirect(stream.nats, stream.address.stream, { from, count: limits.log.framesPerRead });
     const messages = await reading.catch(() => []);
     if (messages.length > 0) return messages;
     // Nobody answers for a deleted stream, and this says so.

@@ -1,9 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { limits } from '../common/limits.ts';
 
-/** However long the catalog is down, nothing older than this is used. */
-export const cacheAgeMsMax = 12 * 3600 * 1000;
-
 interface Cached<T> {
   value: T;
   readAtMs: number;
@@ -25,7 +22,7 @@ export class CatalogCache<T extends object> {
     if (!cached) return undefined;
     const nowMs = Date.now();
     if (nowMs > cached.refreshAtMs) {
-      if (nowMs - cached.readAtMs > cacheAgeMsMax) return undefined;
+      if (nowMs - cached.readAtMs > limits.catalog.cacheAgeMsMax) return undefined;
       cached.refreshAtMs = nowMs + limits.catalogRefreshMs;
       this.load(key).catch(() => {});
     }

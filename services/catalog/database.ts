@@ -1,5 +1,6 @@
 import pg from 'pg';
 import { CommandError, messageOf, systemCodeOf, unavailable } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
 import type { Logger } from '../common/logger.ts';
 import { metrics } from '../common/metrics.ts';
 import type { Service } from '../common/service.ts';
@@ -8,8 +9,6 @@ import { required, type Settings } from '../common/settings.ts';
 export interface Queries {
   rows<Row>(sql: string, ...values: unknown[]): Promise<Row[]>;
 }
-
-const waitingQueriesMax = 2_000;
 
 /** The classes of SQLSTATE that mean "not now": connection, rollback, resources, shutdown, I/O, read-only. */
 const passingStates = /^(08|28|40|53|57|58|25006)/;
@@ -73,7 +72,7 @@ export class Database implements Queries, Service {
   }
 
   private async withClient<T>(work: (queries: Queries) => Promise<T>): Promise<T> {
-    if (this.pool.waitingCount >= waitingQueriesMax)
+    if (this.pool.waitingCount >= limits.catalog.waitingQueriesMax)
       throw unavailable('The catalog is overloaded. Try again.');
     const client = await this.pool.connect().catch((error: unknown) => {
       throw catalogDown(error);

@@ -1,10 +1,36 @@
 import assert from 'node:assert';
+import { backend } from './limits/backend.ts';
+import { backup } from './limits/backup.ts';
+import { catalog } from './limits/catalog.ts';
+import { embedded } from './limits/embedded.ts';
+import { gateway } from './limits/gateway.ts';
+import { leader } from './limits/leader.ts';
+import { log } from './limits/log.ts';
+import { nats } from './limits/nats.ts';
+import { schemas } from './limits/schemas.ts';
+import { KiB, MiB } from './limits/units.ts';
+import { views } from './limits/views.ts';
+import { worker } from './limits/worker.ts';
 
-export const KiB = 1024;
-export const MiB = 1024 * KiB;
+export { KiB, MiB };
 
-/** Limits and timings that are the same in every installation. The adjustable ones are in `settings.ts`. */
+/**
+ * Limits and timings that are the same in every installation. The adjustable ones are in `settings.ts`.
+ * Those of a single part are under its name, and those that clients meet or parts share follow.
+ */
 export const limits = {
+  nats,
+  log,
+  catalog,
+  backend,
+  gateway,
+  schemas,
+  views,
+  leader,
+  worker,
+  backup,
+  embedded,
+
   eventBytesMax: MiB,
   batchBytesMax: 10 * MiB,
   batchEventsMax: 100_000,
@@ -86,6 +112,10 @@ export const limits = {
   /** How far a gateway's copy of the revocations may lag before it asks the catalog each time. */
   revocationLagMsMax: 1_500,
   catalogRefreshMs: 10_000,
+  /** How long work that is cut into slices holds the event loop. */
+  paceSliceMs: 4,
+  /** How long a stopping process waits for its last spans to leave. */
+  traceFlushMs: 2_000,
 
   queryWaitMsDefault: 10_000,
   queryWaitMsMax: 60_000,
@@ -111,3 +141,13 @@ assert(
 );
 // A request outlasts the move away from a server that is cut off.
 assert(limits.natsLeaderlessMsMax + 3 * limits.natsRequestMs < limits.storageWaitMs);
+// A part of a reply, with what shares its packet, is one NATS message.
+assert(2 * limits.nats.channelPartBytes < limits.natsPayloadBytes);
+// Every copy of the owner records has dropped a deleted view before its record goes.
+assert(limits.views.deletedRecordMs > 2 * limits.nats.bucketRereadMs);
+// A fork reports its progress well before the janitor would take it for dead.
+assert(3 * limits.backend.forkReportMs < 1000 * limits.backend.abandonAfterSecs.logs);
+// A revoked key's open streams end within 2 s too.
+assert(limits.revocationLagMsMax + limits.gateway.streamCheckMs < 2_000);
+// A stopping gateway outwaits the requests that wait for storage.
+assert(limits.gateway.drainMs > limits.storageWaitMs);

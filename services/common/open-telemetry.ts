@@ -9,10 +9,9 @@ import {
   TracerProvider,
 } from '@opentelemetry/sdk-trace';
 import { packageVersion } from './paths.ts';
+import { limits } from './limits.ts';
 import type { Tracer } from './tracer.ts';
 import { within } from './waiting.ts';
-
-const flushMs = 2_000;
 
 export function exportTraces(url: string, samplePercent: number, role: string): Tracer {
   const root = new TraceIdRatioBasedSampler(samplePercent / 100);
@@ -44,6 +43,6 @@ export function exportTraces(url: string, samplePercent: number, role: string): 
       };
     },
     // A collector that is down must not hold up a stop.
-    stop: () => within(flushMs, provider.shutdown()).catch(() => {}),
+    stop: () => within(limits.traceFlushMs, provider.shutdown()).catch(() => {}),
   };
 }

@@ -1,6 +1,5 @@
 import { setImmediate, setTimeout as timer } from 'node:timers/promises';
-
-const sliceMs = 4;
+import { limits } from './limits.ts';
 
 /** Resolves after `ms`, or as soon as the signal aborts. It never rejects. */
 export async function sleep(ms: number, signal?: AbortSignal): Promise<void> {
@@ -75,7 +74,7 @@ export class Bell {
 
 /** Cuts long work into slices, so that the event loop gets on with other work in between. */
 export class Pace {
-  private sliceEndMs = performance.now() + sliceMs;
+  private sliceEndMs = performance.now() + limits.paceSliceMs;
 
   get due(): boolean {
     return performance.now() > this.sliceEndMs;
@@ -83,6 +82,6 @@ export class Pace {
 
   async rest(): Promise<void> {
     await setImmediate();
-    this.sliceEndMs = performance.now() + sliceMs;
+    this.sliceEndMs = performance.now() + limits.paceSliceMs;
   }
 }

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { closeSync, openSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { limits } from '../common/limits.ts';
 import { sleep } from '../common/waiting.ts';
 import { ignoring, readJson } from './files.ts';
 import { identify, isRunning, type ProcessIdentity } from './process-identity.ts';
@@ -27,10 +28,6 @@ export const inheritedPath = (index: number) => `/proc/self/fd/${4 + index}`;
 
 /** The user's own `PG*` variables, locale and secrets stay out of the servers. */
 export const childEnvironment = { PATH: '/usr/bin:/bin', LC_ALL: 'C', TZ: 'UTC' };
-
-const stopGraceMs = 20_000;
-const leftoverGraceMs = 2_000;
-const pollMs = 10;
 
 /**
  * Standard input is a pipe from us. The shell waits for one line, so that no server runs before its pid is
@@ -82,7 +79,7 @@ export async function startChild(dir: string, command: Command): Promise<Child> 
     async end(signal) {
       if (outcome) return;
       send(pid, signal);
-      const impatience = setTimeout(() => send(pid, 'SIGKILL'), stopGraceMs);
+      const impatience = setTimeout(() => send(pid, 'SIGKILL'), limits.embedded.stopGraceMs);
       await exited;
       clearTimeout(impatience);
     },
@@ -122,10 +119,10 @@ export async function endLeftover(dir: string): Promise<void> {
   const record = await readJson<ProcessIdentity>(recordIn(dir));
   if (!record?.pid || !(await isRunning(record))) return;
   send(record.pid, 'SIGINT');
-  const deadline = performance.now() + leftoverGraceMs;
+  const deadline = performance.now() + limits.embedded.leftoverGraceMs;
   while (await isRunning(record)) {
     if (performance.now() > deadline) send(record.pid, 'SIGKILL');
-    await sleep(pollMs);
+    await sleep(limits.embedded.exitPollMs);
   }
 }
 

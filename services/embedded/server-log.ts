@@ -1,8 +1,5 @@
 import { closeSync, fstatSync, ftruncateSync, openSync, readSync, writeFileSync } from 'node:fs';
-import { MiB } from '../common/limits.ts';
-
-const bytesMax = 4 * MiB;
-const checkEveryMs = 5_000;
+import { limits } from '../common/limits.ts';
 
 /**
  * The file that one run of a server writes to. It writes there directly: through a pipe it would stall
@@ -17,7 +14,7 @@ export class ServerLog {
     this.fd = openSync(path, 'a+', 0o600);
     this.rotate();
     this.runStart = fstatSync(this.fd).size;
-    this.timer = setInterval(() => this.rotate(), checkEveryMs).unref();
+    this.timer = setInterval(() => this.rotate(), limits.embedded.serverLogCheckMs).unref();
   }
 
   /** What this run has written. */
@@ -32,7 +29,7 @@ export class ServerLog {
 
   private tail(from: number): Buffer {
     const { size } = fstatSync(this.fd);
-    const start = Math.min(size, Math.max(from, size - bytesMax));
+    const start = Math.min(size, Math.max(from, size - limits.embedded.serverLogBytesMax));
     const bytes = Buffer.alloc(size - start);
     return bytes.subarray(0, readSync(this.fd, bytes, 0, bytes.length, start));
   }
@@ -40,7 +37,7 @@ export class ServerLog {
   /** Copies and truncates, since the server keeps the file open. A line written in between is lost. */
   private rotate(): void {
     try {
-      if (fstatSync(this.fd).size <= bytesMax) return;
+      if (fstatSync(this.fd).size <= limits.embedded.serverLogBytesMax) return;
       const kept = this.tail(0);
       ftruncateSync(this.fd);
       this.runStart = 0;

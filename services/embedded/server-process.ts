@@ -1,4 +1,5 @@
 import { CommandError } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
 import type { Service } from '../common/service.ts';
 import { backoffMs, deferred, sleep } from '../common/waiting.ts';
 import { startChild, type Child, type Command } from './child.ts';
@@ -30,8 +31,6 @@ export interface ServerRecipe {
 }
 
 const portTaken = /address already in use/i;
-const retryForMs = 10_000;
-const readyPollMs = 10;
 
 /** Starts a server on `preferredPort` if that is free, and otherwise on another. */
 export async function startServer(
@@ -105,7 +104,7 @@ async function launch(
   choosePort: () => Promise<number> | number,
   signal?: AbortSignal,
 ): Promise<{ child: Child; port: number }> {
-  const deadline = performance.now() + retryForMs;
+  const deadline = performance.now() + limits.embedded.startRetryMs;
   for (let failures = 0; ; failures++) {
     signal?.throwIfAborted();
     const port = await choosePort();
@@ -113,7 +112,7 @@ async function launch(
     // No time limit: recovering a large store takes as long as it takes.
     while (!child.outcome && !signal?.aborted) {
       if (recipe.ready.test(child.log.text())) return { child, port };
-      await sleep(readyPollMs);
+      await sleep(limits.embedded.readyPollMs);
     }
     await child.end('SIGINT');
     signal?.throwIfAborted();

@@ -1,5 +1,6 @@
 import type { Tenant } from '../catalog/tenants.ts';
 import { ViewfoldError } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
 import type { Logger } from '../common/logger.ts';
 import { repeat, type Loop, type Service } from '../common/service.ts';
 import type { Notices } from '../backend/notices.ts';
@@ -11,9 +12,6 @@ interface Allowance {
   /** Admitted here, and not yet told to the other gateways. */
   untold: number;
 }
-
-const shareMs = 100;
-const idleMs = 10_000;
 
 /**
  * Keeps each tenant to `requests_per_sec`, with a burst of one second's worth. Gateways tell each other
@@ -33,7 +31,7 @@ export class RateLimiter implements Service {
         if (allowance) allowance.left = Math.max(refill(allowance) - count, -allowance.perSec);
       }
     });
-    this.loop = repeat('sharing request counts', shareMs, logger, () => this.share());
+    this.loop = repeat('sharing request counts', limits.gateway.rateShareMs, logger, () => this.share());
   }
 
   /** @param lane names an allowance of its own. */
@@ -61,7 +59,7 @@ export class RateLimiter implements Service {
     const counts: [string, number][] = [];
     for (const [id, allowance] of this.allowances) {
       if (allowance.untold > 0) counts.push([id, allowance.untold]);
-      else if (performance.now() - allowance.atMs > idleMs) this.allowances.delete(id);
+      else if (performance.now() - allowance.atMs > limits.gateway.rateIdleMs) this.allowances.delete(id);
       allowance.untold = 0;
     }
     if (counts.length > 0) await this.notices.send('admitted', counts);

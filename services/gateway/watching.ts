@@ -12,11 +12,6 @@ import { viewNotFound } from '../backend/directory.ts';
 import { serverSentEvent, type Stream } from './http/streams.ts';
 import { contentOf } from './reading/encoding.ts';
 
-/** However fast its log grows, a query is evaluated no more often than this. */
-const restMs = 25;
-const pollMs = 10_000;
-const retryMs = 250;
-
 export interface Watch {
   view: View;
   log: Log;
@@ -69,7 +64,7 @@ export class Watching {
           continue;
         }
         if (error) throw error;
-        const waitMs = sent === undefined ? watch.deadlineMs - performance.now() : pollMs;
+        const waitMs = sent === undefined ? watch.deadlineMs - performance.now() : limits.gateway.watchPollMs;
         if (waitMs <= 0)
           throw viewBehind(
             'The view gave no answer in time. Try again, or raise timeout_ms.',
@@ -116,7 +111,7 @@ export class Watching {
         const startedAtMs = performance.now();
         const latest = await this.next(caller, watch, watched.latest).catch(async (error: unknown) => {
           if (!hasCode(error, 'view_behind', 'view_paused', 'unavailable', 'rate_limited')) throw error;
-          await sleep(retryMs);
+          await sleep(limits.gateway.watchRetryMs);
         });
         if (!latest) continue;
         // The answer, and its message.
@@ -131,7 +126,7 @@ export class Watching {
         }
         watched.latest = latest;
         for (const bell of watched.bells) bell.ring();
-        await sleep(Math.max(0, restMs - (performance.now() - startedAtMs)));
+        await sleep(Math.max(0, limits.gateway.watchRestMs - (performance.now() - startedAtMs)));
       } while (watched.bells.size > 0);
     } finally {
       this.bytes.add(tenantId, -heldBytes);
@@ -148,7 +143,7 @@ export class Watching {
         versionId,
         input,
         { after, patient: true },
-        performance.now() + pollMs,
+        performance.now() + limits.gateway.watchPollMs,
       );
       // A copy, since the answer may lie in a large message.
       return {

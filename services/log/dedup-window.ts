@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { ByteReader, ByteWriter, FormatError } from '../common/binary.ts';
 import type { Blobs } from '../nats/blobs.ts';
-import { MiB } from '../common/limits.ts';
+import { limits } from '../common/limits.ts';
 import type { Logger } from '../common/logger.ts';
 import { DedupIndex, entryWords } from './dedup-index.ts';
 import { decodeFrame } from './frame.ts';
@@ -9,8 +9,6 @@ import { scan, seekWrittenAfter } from './scan.ts';
 import type { LogStream, PlacedFrame, Tip } from './stream.ts';
 
 const checkpointVersion = 1;
-/** A checkpoint is due when loading would otherwise read more than about this much. */
-const tail = { frames: 10_000, bytes: 32 * MiB };
 
 export const checkpointOf = (logId: string) => `checkpoint.${logId}`;
 
@@ -49,7 +47,10 @@ export class DedupWindow {
   }
 
   async load(tip: Tip, expiredAtMs: number): Promise<DedupIndex> {
-    const known = this.loaded && tip.position - this.loaded.position < tail.frames ? this.loaded : undefined;
+    const known =
+      this.loaded && tip.position - this.loaded.position < limits.log.checkpointTail.frames
+        ? this.loaded
+        : undefined;
     // Until it is level again, so that a failed load leaves nothing half done.
     this.loaded = undefined;
     const anyKeys = tip.head.keyedAtMs > expiredAtMs;
@@ -100,7 +101,9 @@ export class DedupWindow {
   private checkpointIsDue(index: DedupIndex): boolean {
     const { frames, bytes } = this.sinceCheckpoint;
     const scale = Math.max(1, index.size / 500_000);
-    return frames > tail.frames * scale || bytes > tail.bytes * scale;
+    return (
+      frames > limits.log.checkpointTail.frames * scale || bytes > limits.log.checkpointTail.bytes * scale
+    );
   }
 
   private async save({ index, position, writtenAtMs }: Loaded): Promise<void> {

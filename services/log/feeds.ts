@@ -1,17 +1,10 @@
-import { MiB } from '../common/limits.ts';
+import { limits } from '../common/limits.ts';
 import { persist } from '../nats/nats.ts';
 import { Bell } from '../common/waiting.ts';
 import { Follower } from './follower.ts';
 import type { Head } from './frame.ts';
 import { PageBuilder, type Page, type Range } from './reader.ts';
 import type { LogStream, PlacedFrame } from './stream.ts';
-
-/** A reader that is further behind than this reads from storage. */
-const recentMax = { bytes: MiB, ms: 2_000 };
-/** What a frame costs beside its bytes: it may keep a whole socket read alive. */
-const frameBytes = 4_096;
-/** How often a quiet feed asks storage whether it has missed a frame. */
-const doubtMs = 2_000;
 
 /** The live end of one log, for all who read it through this gateway. */
 class Feed {
@@ -40,7 +33,7 @@ class Feed {
         const before = this.head;
         this.keep(frames, follower.head ?? head);
         if (this.head !== before) for (const bell of this.bells) bell.ring();
-        if (frames.length === 0 && !(await this.bell.wait(doubtMs))) follower.doubt();
+        if (frames.length === 0 && !(await this.bell.wait(limits.log.feedDoubtMs))) follower.doubt();
       }
     } catch (error) {
       this.error = error as Error;
@@ -56,7 +49,8 @@ class Feed {
     let bytes = 0;
     const tooOld = all.findLastIndex(
       (kept) =>
-        (bytes += kept.frame.bytes.length + frameBytes) > recentMax.bytes || atMs - kept.atMs > recentMax.ms,
+        (bytes += kept.frame.bytes.length + limits.log.heldFrameBytes) > limits.log.feedRecentMax.bytes ||
+        atMs - kept.atMs > limits.log.feedRecentMax.ms,
     );
     this.recent = all.slice(tooOld + 1);
     this.head = head;

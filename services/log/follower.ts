@@ -1,13 +1,9 @@
 import type { Subscription } from '@nats-io/transport-node';
-import { MiB } from '../common/limits.ts';
+import { limits } from '../common/limits.ts';
 import type { Service } from '../common/service.ts';
 import type { Head } from './frame.ts';
-import { framesPerRead, gapBefore, seekSequence } from './scan.ts';
+import { gapBefore, seekSequence } from './scan.ts';
 import { logGone, placeFrame, type LogStream, type PlacedFrame } from './stream.ts';
-
-const heldBytesMax = 2 * MiB;
-/** What a held frame costs beside its bytes: it may keep a whole socket read alive. */
-const heldFrameBytes = 4_096;
 
 /**
  * Gives a log's frames in order from some sequence on, as fast as its user takes them.
@@ -33,10 +29,10 @@ export class Follower implements Service {
     this.reconnects = stream.nats.reconnects;
     this.subscription = stream.nats.connection.subscribe(stream.liveSubject, {
       callback: (error, message) => {
-        if (error || this.heldBytes > heldBytesMax) this.unsure = true;
+        if (error || this.heldBytes > limits.log.heldBytesMax) this.unsure = true;
         else {
           this.held.push({ position: Number(message.headers?.last('Nats-Sequence')), bytes: message.data });
-          this.heldBytes += message.data.length + heldFrameBytes;
+          this.heldBytes += message.data.length + limits.log.heldFrameBytes;
         }
         onFrame();
       },
@@ -89,7 +85,7 @@ export class Follower implements Service {
       this.position = await seekSequence(this.stream, tip, this.nextSequence);
       if (this.position > tip.position && tip.head.nextSequence === this.nextSequence) this.head = tip.head;
     }
-    const frames = await this.stream.read(this.position, framesPerRead);
+    const frames = await this.stream.read(this.position, limits.log.framesPerRead);
     let { nextSequence } = this;
     for (const frame of frames) {
       if (frame.startSequence > nextSequence) throw await gapBefore(this.stream, nextSequence, frame);

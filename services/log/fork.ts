@@ -1,16 +1,13 @@
 /** Copies the start of a log into a new one that nobody can reach yet. */
 import { ByteReader } from '../common/binary.ts';
 import { unavailable } from '../common/errors.ts';
-import { limits, MiB } from '../common/limits.ts';
+import { limits } from '../common/limits.ts';
 import { metadataBytes } from './proposals.ts';
 import { commitFrame } from './commit.ts';
 import { decodeFrame, emptyHead, encodeFrame, type Head, type NewRun, type StoredRun } from './frame.ts';
-import { framesPerRead, gapBefore, scan, seekSequence } from './scan.ts';
+import { gapBefore, scan, seekSequence } from './scan.ts';
 import type { LogStream, Tip } from './stream.ts';
 import { historyTrimmed, trimmedTimestampOf, withTrimPoint } from './trim-point.ts';
-
-/** Small frames are joined up to this size, since each costs a sync. */
-const frameBytesTarget = MiB;
 
 export interface Copy {
   /** The last sequence to copy. The source's tip has it. */
@@ -66,7 +63,7 @@ export async function copyEvents(
     const shared = headers === runs.at(-1)?.headers;
     bytes += 24 + bodyBytes + 3 * bodies.length + metadataBytes({ type, headers: shared ? [] : headers });
     runs.push({ timestamp, type, headers, bodies });
-    if (bytes >= frameBytesTarget) await store();
+    if (bytes >= limits.log.forkFrameBytesTarget) await store();
   }
   if (runs.length > 0 || (position === 0 && firstSequence > 1)) await store();
 }
@@ -76,7 +73,7 @@ async function* runsOf(stream: LogStream, tip: Tip, from: number, until: number)
   if (from > until) return;
   let next = from;
   const position = await seekSequence(stream, tip, from);
-  for await (const frames of scan(stream, position, tip, framesPerRead)) {
+  for await (const frames of scan(stream, position, tip, limits.log.framesPerRead)) {
     for (const frame of frames) {
       if (frame.startSequence > next) throw await gapBefore(stream, next, frame);
       for (const run of decodeFrame(frame.bytes).runs) {

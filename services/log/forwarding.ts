@@ -6,7 +6,7 @@ import { limits } from '../common/limits.ts';
 import type { LogAddress } from '../common/log-address.ts';
 import { countEvents, type Proposal, type EventGroup, type Outcome, type Receipt } from './proposals.ts';
 import { decodeFrame, emptyHead, encodeFrame, type NewRun } from './frame.ts';
-import { framesPerRead, scan } from './scan.ts';
+import { scan } from './scan.ts';
 import type { LogStream, Tip } from './stream.ts';
 
 export interface LogRef extends LogAddress {
@@ -103,7 +103,7 @@ export async function findStored(stream: LogStream, sentAt: Tip, tip: Tip, propo
     stream,
     sentAt.position + 1,
     tip,
-    framesPerRead,
+    limits.log.framesPerRead,
     sentAt.head.nextSequence,
   )) {
     const runs = frames.flatMap((frame) => decodeFrame(frame.bytes).runs);

@@ -23,9 +23,6 @@ import { Sequencer, type WriterContext } from './sequencer.ts';
 import { logGone, LogStream, type Tip } from './stream.ts';
 import { Writer } from './writer.ts';
 
-/** What a waiting proposal costs beside its events, so that empty ones are bounded too. */
-const proposalBytes = 512;
-
 /** Everything that a gateway does with logs. */
 export class Logs implements Service {
   private readonly context: WriterContext;
@@ -183,7 +180,7 @@ export class Logs implements Service {
       const eventBytes = frameBytesOf(proposal);
       if (eventBytes > limits.frameBytesMax)
         throw tooLarge('The batch with its headers', limits.frameBytesMax);
-      const bytes = eventBytes + proposalBytes;
+      const bytes = eventBytes + limits.log.proposalBytes;
       if (
         this.queuedBytes.of(log.tenantId) + eventBytes >
         this.context.settings['limits.queued_bytes_per_tenant']

@@ -2,7 +2,7 @@ import { matcherOf } from '../common/event-types.ts';
 import { limits } from '../common/limits.ts';
 import { metadataBytes } from './proposals.ts';
 import { decodeFrame, eventsOf, type Head, type StoredEvent } from './frame.ts';
-import { framesPerRead, gapBefore, scan, seekSequence, seekTimestamp } from './scan.ts';
+import { gapBefore, scan, seekSequence, seekTimestamp } from './scan.ts';
 import type { LogStream, PlacedFrame, Tip } from './stream.ts';
 import { historyTrimmed, trimmedTimestampOf } from './trim-point.ts';
 
@@ -95,7 +95,7 @@ export async function readPage(stream: LogStream, tip: Tip, range: Range): Promi
     stream,
     position,
     tip,
-    Math.min(framesPerRead, last - page.nextSequence + 1),
+    Math.min(limits.log.framesPerRead, last - page.nextSequence + 1),
   )) {
     for (const frame of frames) {
       if (frame.startSequence > page.nextSequence) throw await gapBefore(stream, page.nextSequence, frame);

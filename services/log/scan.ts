@@ -1,9 +1,8 @@
 import { FormatError } from '../common/binary.ts';
+import { limits } from '../common/limits.ts';
 import { emptyHead, type Head } from './frame.ts';
 import type { LogStream, PlacedFrame, Tip } from './stream.ts';
 import { historyTrimmed } from './trim-point.ts';
-
-export const framesPerRead = 1_024;
 
 /** Unless a purge explains it, stops loudly rather than let anyone build on a history with a hole in it. */
 export async function gapBefore(stream: LogStream, nextSequence: number, frame: PlacedFrame): Promise<Error> {
@@ -21,7 +20,7 @@ export async function* scan(
   stream: LogStream,
   from: number,
   tip: Tip,
-  count = framesPerRead,
+  count: number = limits.log.framesPerRead,
   startSequence?: number,
 ) {
   let nextSequence = startSequence;

@@ -1,3 +1,4 @@
+import { limits } from '../common/limits.ts';
 import type { Blobs } from '../nats/blobs.ts';
 import { PeerLost, type Channel } from '../nats/channel.ts';
 import { hasCode } from '../common/errors.ts';
@@ -29,12 +30,6 @@ export interface WriterContext {
 /** Undefined stands for a proposal that was not decided, and is certain not to be stored. */
 type Outcomes = (Outcome | undefined)[];
 
-/** Another gateway's claim to a log counts for this long after its last frame. */
-const claimMs = 5_000;
-/** How old a tip may be when we forward by it. A takeover reads everything since. */
-const tipAgeMsMax = 1_000;
-const probesPerSweep = 64;
-
 let lastAttempt = 0;
 
 /** A purge during the load took only keys that have expired, so the next try does without them. */
@@ -61,7 +56,7 @@ export class Sequencer {
 
   /** The tip, when it is good enough to act on without asking storage. */
   get knownTip(): Tip | undefined {
-    const recent = performance.now() - this.tipReadAtMs < tipAgeMsMax;
+    const recent = performance.now() - this.tipReadAtMs < limits.log.tipAgeMsMax;
     return this.tip && (recent || this.isOurs(this.tip)) ? this.tip : undefined;
   }
 
@@ -76,7 +71,7 @@ export class Sequencer {
 
   async decide(tip: Tip, proposals: Proposal[], bytes: number, deadlineMs: number): Promise<Outcomes> {
     if (tip.head.deleted) throw logGone();
-    const claimed = !this.isOurs(tip) && Date.now() - tip.head.writtenAtMs < claimMs;
+    const claimed = !this.isOurs(tip) && Date.now() - tip.head.writtenAtMs < limits.log.claimMs;
     const outcomes = await (claimed
       ? this.forward(tip, proposals.map(withTicket), deadlineMs)
       : this.write(tip, proposals, bytes, deadlineMs));
@@ -160,7 +155,7 @@ export class Sequencer {
 
   private kindOf({ runs, lasting }: Plan): FrameKind {
     if (runs.length > 0 || lasting) return 'frame';
-    return this.probes++ % probesPerSweep === 0 ? 'sweeping probe' : 'probe';
+    return this.probes++ % limits.log.probesPerSweep === 0 ? 'sweeping probe' : 'probe';
   }
 
   private expiredAtMs(nowMs: number): number {

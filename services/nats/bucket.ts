@@ -11,9 +11,6 @@ export interface Entry<T> {
   revision: number;
 }
 
-/** Removals leave nothing to poll, so the whole bucket is read again this often. */
-const rereadMs = 60_000;
-
 /**
  * A NATS KV bucket of JSON values, with a local copy that is kept current by polling.
  * Unlike a watch, a poll tells how old the copy is, and has no state on the server to lose.
@@ -126,7 +123,7 @@ export class Bucket<T> implements Service {
     for (const [key, entry] of unseen) {
       if (entry.revision <= revision && this.entries.get(key) === entry) this.entries.delete(key);
     }
-    if (whole) this.rereadAtMs = startedAtMs + rereadMs;
+    if (whole) this.rereadAtMs = startedAtMs + limits.nats.bucketRereadMs;
     this.revision = Math.max(this.revision, revision);
     this.polledAtMs = startedAtMs;
   }

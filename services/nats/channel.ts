@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import type { Msg, Subscription } from '@nats-io/transport-node';
 import { ByteReader, ByteWriter, noBytes } from '../common/binary.ts';
 import { ViewfoldError, type ErrorRecord } from '../common/errors.ts';
-import { MiB } from '../common/limits.ts';
+import { limits } from '../common/limits.ts';
 import type { Logger } from '../common/logger.ts';
 import type { Nats } from './nats.ts';
 import type { Service } from '../common/service.ts';
@@ -38,8 +38,6 @@ interface Peer {
 }
 
 const kind = { call: 1, reply: 2, part: 3, error: 4, ping: 5, pong: 6 } as const;
-const tickMs = 100;
-const partBytes = 4 * MiB;
 
 /**
  * Calls between gateways and workers, over NATS. What is sent to a peer in one pass of the event loop
@@ -52,7 +50,7 @@ export class Channel implements Service {
   private readonly peers = new Map<string, Peer>();
   private readonly handlers = new Map<string, (request: Message<never>) => Promise<Message<unknown>>>();
   private readonly subscriptions: Subscription[];
-  private readonly ticker = setInterval(() => this.tick(), tickMs);
+  private readonly ticker = setInterval(() => this.tick(), limits.nats.channelTickMs);
   private lastCall = 0;
   private stopped = false;
 
@@ -86,7 +84,7 @@ export class Channel implements Service {
     return new Promise<Message<Reply>>((resolve, reject) => {
       if (this.stopped) return reject(new PeerLost('this node is stopping'));
       const id = ++this.lastCall;
-      const silentTicksMax = silenceMs / tickMs;
+      const silentTicksMax = silenceMs / limits.nats.channelTickMs;
       this.peer(to).calls.set(id, { resolve, reject, parts: [], silentTicks: 0, silentTicksMax, ticks: 0 });
       this.send(to, kind.call, id, [method.name, request.fields], request.payload);
     });
@@ -110,11 +108,11 @@ export class Channel implements Service {
 
   private send(to: string, type: number, id: number, fields: unknown, payload: Uint8Array = noBytes): void {
     const peer = this.peer(to);
-    if ((peer.outbox?.length ?? 0) + payload.length > partBytes) this.flush(to, peer);
+    if ((peer.outbox?.length ?? 0) + payload.length > limits.nats.channelPartBytes) this.flush(to, peer);
     if (!peer.outbox) setImmediate(() => this.flush(to, peer));
     peer.outbox ??= new ByteWriter(payload.length + 1_024);
     peer.outbox.varint(type).varint(id).text(JSON.stringify(fields)).bytes(payload);
-    if (peer.outbox.length > partBytes) this.flush(to, peer);
+    if (peer.outbox.length > limits.nats.channelPartBytes) this.flush(to, peer);
   }
 
   private flush(to: string, peer: Peer): void {
@@ -178,8 +176,12 @@ export class Channel implements Service {
       const reply = await handler({ fields, payload });
       let rest = reply.payload;
       let parts = 0;
-      for (; rest.length > partBytes; rest = rest.subarray(partBytes), parts++) {
-        this.send(to, kind.part, id, null, rest.subarray(0, partBytes));
+      for (
+        ;
+        rest.length > limits.nats.channelPartBytes;
+        rest = rest.subarray(limits.nats.channelPartBytes), parts++
+      ) {
+        this.send(to, kind.part, id, null, rest.subarray(0, limits.nats.channelPartBytes));
       }
       this.send(to, kind.reply, id, [parts, reply.fields], rest);
     } catch (err) {

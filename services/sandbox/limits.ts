@@ -40,6 +40,14 @@ export const fixedLimits = {
   outputBytesPerCallMax: 16 * KiB,
   outputBytesPerSecondMax: 64 * KiB,
   randomBytesMax: MiB,
+  /** Up to this size, copying a payload is cheaper than writing it as a piece of its own. */
+  copyBytesMax: 8 * KiB,
+  /** Past this much memory of dead guests, collecting it does not wait for the next status report. */
+  garbageBytesMax: 64 * MiB,
+  /** What a line costs beyond its text, so that empty lines are bounded too. */
+  lineOverheadBytes: 64,
+  lastWordsBytes: 4 * KiB,
+  writeBytesMax: 64 * KiB,
 } as const;
 
 // A slice can print the allowance of two seconds, and JSON spends up to 6 bytes on a character.

@@ -1,12 +1,9 @@
 /** Messages on a byte stream: two 32-bit lengths, a JSON header and a payload of raw bytes. */
 import type { Writable } from 'node:stream';
 import { FormatError, noBytes } from '../common/binary.ts';
-import { KiB } from '../common/limits.ts';
 import { fixedLimits } from './limits.ts';
 
 const prefixBytes = 8;
-/** Up to this size, copying a payload is cheaper than writing it as a piece of its own. */
-const copyBytesMax = 8 * KiB;
 
 /** Gathers the messages of one pass of the event loop into one write. */
 export class MessageWriter<Header> {
@@ -29,7 +26,7 @@ export class MessageWriter<Header> {
     );
     this.small.push(start);
     for (const part of payload) {
-      if (part.length <= copyBytesMax) {
+      if (part.length <= fixedLimits.copyBytesMax) {
         this.small.push(part);
       } else {
         this.writeSmall();

@@ -10,9 +10,6 @@ import type { Checked, CheckJob } from './jobs.ts';
 import { normalize } from './normalize.ts';
 import { compilerOf, faultOf, type Fault } from './validator.ts';
 
-/** No further event is begun after this long. */
-const turnMs = 20;
-
 /** Sized by the schemas' texts. The code is some tens of times as large. */
 const validators = new LRUCache<string, ValidateFunction>({ maxSize: limits.schemaProcessHeapBytes / 96 });
 
@@ -27,8 +24,8 @@ export function check({ schemas, events, bodies }: CheckJob): Checked {
   const cached = schemas.map(({ id }) => validators.get(id));
   const ready = [...cached];
   const checked: Checked = { count: 0, faults: [] };
-  const turnEndMs = performance.now() + turnMs;
-  const inTime = runWithin(limits.schemaCheckMs + turnMs, () => {
+  const turnEndMs = performance.now() + limits.schemas.turnMs;
+  const inTime = runWithin(limits.schemaCheckMs + limits.schemas.turnMs, () => {
     let [offset, failedAppend] = [0, -1];
     for (const [schema, append, length] of events) {
       const body = bytes.subarray(offset, (offset += length));

@@ -6,9 +6,6 @@ import { deferred, type Deferred } from '../common/waiting.ts';
 import type { Jobs, Request } from './jobs.ts';
 import { SchemaProcess } from './process.ts';
 
-/** A tenant with a job that took this much processor time counts as slow for a minute. */
-const slowJobMs = 200;
-
 interface Waiting extends Deferred<unknown> {
   tenantId: string;
   request: Request;
@@ -66,7 +63,7 @@ export class SchemaPool implements Service {
   ): Promise<void> {
     this.running.add(tenantId);
     await process.run(request).then(resolve, reject);
-    if (process.ended || process.processorMs > slowJobMs) this.slow.set(tenantId, true);
+    if (process.ended || process.processorMs > limits.schemas.slowJobMs) this.slow.set(tenantId, true);
     this.running.delete(tenantId);
     this.idle.push(process);
     this.dispatch();

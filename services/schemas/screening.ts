@@ -1,5 +1,5 @@
 import { ViewfoldError } from '../common/errors.ts';
-import { KiB, limits } from '../common/limits.ts';
+import { limits } from '../common/limits.ts';
 import { deferred, type Deferred } from '../common/waiting.ts';
 import type { CheckJob } from './jobs.ts';
 import type { SchemaPool } from './pool.ts';
@@ -21,8 +21,6 @@ interface Pending extends Deferred<Finding<Subject>> {
   /** It was in a job whose process ended. Its events now go one by one, to tell which was the cause. */
   alone: boolean;
 }
-
-const jobMax = { bytes: 256 * KiB, events: 4_096 };
 
 /** Checks appends. Those that a tenant sends while its job is running go together in its next one. */
 export class Screening {
@@ -77,7 +75,12 @@ function nextJob(queue: Set<Pending>): { job: CheckJob; owners: Pending[] } {
       bodies.push(body);
       owners.push(pending);
       bytes += body.length;
-      if (pending.alone || bytes >= jobMax.bytes || events.length === jobMax.events) break filling;
+      if (
+        pending.alone ||
+        bytes >= limits.schemas.jobMax.bytes ||
+        events.length === limits.schemas.jobMax.events
+      )
+        break filling;
     }
   }
   const documents = [...schemas.keys()].map(({ id, document }) => ({ id, document }));

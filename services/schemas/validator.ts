@@ -1,5 +1,6 @@
 import { Ajv2020, type ErrorObject, type ValidateFunction } from 'ajv/dist/2020.js';
 import { fullFormats } from 'ajv-formats/dist/formats.js';
+import { limits } from '../common/limits.ts';
 import { canonical, mapSubschemas, step, words, type Node, type Schema } from './nodes.ts';
 
 /** OpenAPI's hints, which JSON Schema does not define. */
@@ -91,8 +92,8 @@ export interface Fault {
   message: string;
 }
 
-const textLengthMax = 300;
-const cut = (text: string) => (text.length > textLengthMax ? `${text.slice(0, textLengthMax)}…` : text);
+const cut = (text: string) =>
+  text.length > limits.schemas.textLengthMax ? `${text.slice(0, limits.schemas.textLengthMax)}…` : text;
 
 export function faultOf(errors: ErrorObject[]): Fault {
   const { path, message } = explain(mostTelling(errors.slice(-1_000)));

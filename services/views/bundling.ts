@@ -1,12 +1,7 @@
 import { ByteReader, ByteWriter } from '../common/binary.ts';
-import { KiB } from '../common/limits.ts';
+import { limits } from '../common/limits.ts';
 import { endOfPass } from '../common/waiting.ts';
 import type { Answer, QueryOptions } from './messages.ts';
-
-const inputBytesMax = KiB;
-const queriesMax = 256;
-/** One query that must wait long holds up the others of its bundle for no longer than this. */
-const waitMs = 50;
 
 interface Held {
   input: Uint8Array;
@@ -33,12 +28,12 @@ export class Bundler {
 
   query(versionId: string, input: Uint8Array, options: QueryOptions, deadlineMs: number): Promise<Answer> {
     const { after, at, patient, traceparent } = options;
-    if (input.length > inputBytesMax || at !== undefined || patient || traceparent)
+    if (input.length > limits.views.bundledInputBytesMax || at !== undefined || patient || traceparent)
       return this.ask(versionId, input, options, deadlineMs);
     return new Promise((resolve) => {
       const held = { input, after, deadlineMs, resolve };
       const bundle = this.bundles.get(versionId);
-      if (bundle && bundle.length < queriesMax) bundle.push(held);
+      if (bundle && bundle.length < limits.views.bundledQueriesMax) bundle.push(held);
       else void this.send(versionId, [held]);
     });
   }
@@ -55,7 +50,7 @@ export class Bundler {
 
   private async askTogether(versionId: string, bundle: Held[]): Promise<Answer[]> {
     const inputs = new ByteWriter();
-    let [after, deadlineMs] = [0, performance.now() + waitMs];
+    let [after, deadlineMs] = [0, performance.now() + limits.views.bundleWaitMs];
     for (const held of bundle) {
       inputs.bytes(held.input);
       after = Math.max(after, held.after ?? 0);

@@ -18,12 +18,6 @@ import {
 import { placeOn } from './roster.ts';
 import type { ViewStores } from './stores.ts';
 
-const silenceMs = 1_000;
-/** Compiling keeps a worker's cores busy, and is costly to start again elsewhere. */
-const checkSilenceMs = 3_000;
-/** Copies of the bucket that missed a deletion have read everything again by then. */
-const deletedRecordMs = 600_000;
-
 const viewGone = () => new ViewfoldError('view_not_found', 'The view has been deleted.');
 
 /** A gateway's side of views: it writes their owner records and talks to their leaders. */
@@ -52,7 +46,7 @@ export class ViewClient {
           owner.worker,
           messages.checkMethod,
           { fields: spec, payload: noBytes },
-          checkSilenceMs,
+          limits.views.vettingSilenceMs,
         );
       } catch (error) {
         if (!(error instanceof PeerLost)) throw error;
@@ -145,7 +139,7 @@ export class ViewClient {
   /** Drops the records of long-deleted views, with any snapshot that a leader was still uploading. */
   async purgeDeleted(): Promise<void> {
     for (const [versionId, { value }] of this.stores.records.entries) {
-      if (Date.now() - (value.deletedAtMs ?? Infinity) < deletedRecordMs) continue;
+      if (Date.now() - (value.deletedAtMs ?? Infinity) < limits.views.deletedRecordMs) continue;
       await this.stores.snapshots.removeAll(versionId);
       await this.stores.records.purge(versionId);
     }
@@ -166,7 +160,9 @@ export class ViewClient {
     const { value, revision = 0 } = this.stores.records.entries.get(versionId) ?? {};
     if (!value?.owner) return;
     const notice = { fields: { versionId, revision }, payload: noBytes };
-    await this.channel.call(value.owner.worker, messages.noticeMethod, notice, silenceMs).catch(() => {});
+    await this.channel
+      .call(value.owner.worker, messages.noticeMethod, notice, limits.views.leaderSilenceMs)
+      .catch(() => {});
   }
 
   private async insist<Request, Reply>(
@@ -199,7 +195,8 @@ export class ViewClient {
       const request = { fields: build(record, revision), payload };
       try {
         const reply =
-          record.owner && (await this.channel.call(record.owner.worker, method, request, silenceMs));
+          record.owner &&
+          (await this.channel.call(record.owner.worker, method, request, limits.views.leaderSilenceMs));
         if (reply && reply.fields !== null) return reply as Message<Reply>;
       } catch (error) {
         if (!(error instanceof PeerLost)) throw error;

@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { ByteReader, ByteWriter, FormatError } from '../common/binary.ts';
+import { limits } from '../common/limits.ts';
 import type { Blobs } from '../nats/blobs.ts';
 import type { SnapshotPointer } from './record.ts';
 
 const formatVersion = 1;
-const snapshotsMax = 8;
 
 export interface Snapshot {
   sequence: number;
@@ -42,7 +42,7 @@ export function thinOut(pointers: SnapshotPointer[]): SnapshotPointer[] {
     const hole = newer - (sorted[index + 1]?.sequence ?? 0);
     if (hole > sorted[0]!.sequence - newer) kept.push(sorted[index]!);
   }
-  return kept.slice(0, snapshotsMax);
+  return kept.slice(0, limits.views.snapshotsMax);
 }
 
 /** The stored snapshots of views. Only those that an owner record points to count. */

@@ -1,6 +1,6 @@
 import { ByteReader } from '../common/binary.ts';
 import { ViewfoldError } from '../common/errors.ts';
-import { MiB } from '../common/limits.ts';
+import { limits } from '../common/limits.ts';
 import { GuestFailure } from '../sandbox/failures.ts';
 import type { Instance } from '../sandbox/instance.ts';
 import { viewBehind, type Answer } from '../views/messages.ts';
@@ -35,10 +35,6 @@ export interface Answered {
   onInstanceFailure(instance: Instance, error: unknown): void;
 }
 
-const sweepMs = 25;
-const sweepsPerStall = 8;
-const runningMax = { queries: 64, outputBytes: 4 * MiB };
-
 /** Holds a view's queries until it has come far enough, and runs them. */
 export class Answerer {
   /** Whether a query has run on the present instance. */
@@ -68,8 +64,8 @@ export class Answerer {
       this.queried = true;
       const answer = await (wait.bundled ? instance.queryEach(input) : instance.query(input));
       // Large answers come one at a time, so that they do not pile up on their way out.
-      const fitting = Math.ceil(runningMax.outputBytes / (answer.output.length + 1));
-      this.window = Math.min(2 * this.window, fitting, runningMax.queries);
+      const fitting = Math.ceil(limits.leader.runningMax.outputBytes / (answer.output.length + 1));
+      this.window = Math.min(2 * this.window, fitting, limits.leader.runningMax.queries);
       this.recent.note(wait.bundled ? new ByteReader(input).bytes() : input);
       return answer;
     });
@@ -115,7 +111,7 @@ export class Answerer {
       else high = middle;
     }
     this.waiting.splice(low, 0, waiter);
-    this.sweeper ??= setInterval(() => this.sweep(), sweepMs);
+    this.sweeper ??= setInterval(() => this.sweep(), limits.leader.sweepMs);
     this.release();
   }
 
@@ -149,9 +145,10 @@ export class Answerer {
       if (nowMs > waiter.deadlineMs + 2 * this.callMs) waiter.reject(this.behind(waiter));
     }
     const stalled = this.waiting.some(
-      ({ deadlineMs, waitMs, patient }) => !patient && nowMs - (deadlineMs - waitMs) > 4 * sweepMs,
+      ({ deadlineMs, waitMs, patient }) =>
+        !patient && nowMs - (deadlineMs - waitMs) > 4 * limits.leader.sweepMs,
     );
-    if (stalled && this.sweeps++ % sweepsPerStall === 0) this.view.onStall();
+    if (stalled && this.sweeps++ % limits.leader.sweepsPerStall === 0) this.view.onStall();
     this.release();
     if (this.busy) return;
     clearInterval(this.sweeper);

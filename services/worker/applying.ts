@@ -1,12 +1,8 @@
+import { limits } from '../common/limits.ts';
 import type { Service } from '../common/service.ts';
 import { Follower } from '../log/follower.ts';
 import type { LogStream, PlacedFrame } from '../log/stream.ts';
 import type { Instance } from '../sandbox/instance.ts';
-
-/** Queries wait behind a step, so it should take about this long. */
-const stepMs = 40;
-/** What reading a frame back from storage costs, counted as work that a snapshot would save. */
-const frameReadMs = 0.02;
 
 /** Feeds an instance with its log, a step at a time. */
 export class Applier implements Service {
@@ -27,7 +23,7 @@ export class Applier implements Service {
 
   /** About how long it would take to do again what this applier has done. */
   get workMs(): number {
-    return this.instance.busyMs + this.framesTaken * frameReadMs;
+    return this.instance.busyMs + this.framesTaken * limits.leader.frameReadMs;
   }
 
   /** Applies some more events, none past `until`. False when there are none for now. */
@@ -52,7 +48,8 @@ export class Applier implements Service {
       { until: last, skips: skips.filter((skip) => skip > sequence && skip <= last) },
     );
     this.frames = this.frames.filter((frame) => frame.head.nextSequence - 1 > instance.sequence);
-    const fitting = (stepMs * (instance.sequence - sequence)) / Math.max(instance.busyMs - busyMs, 0.001);
+    const fitting =
+      (limits.leader.stepMs * (instance.sequence - sequence)) / Math.max(instance.busyMs - busyMs, 0.001);
     this.eventsPerStep = Math.max(1, Math.min(Math.floor(fitting), 8 * this.eventsPerStep, 1_000_000));
     return true;
   }

@@ -2,6 +2,7 @@ import { audit } from '../audit/audit.ts';
 import { digestOf, failedAnswer, type Observation, type Subject } from '../audit/run.ts';
 import { noBytes } from '../common/binary.ts';
 import { unavailable, ViewfoldError } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
 import { Turns } from '../common/turns.ts';
 import { GuestFailure, InstanceLost } from '../sandbox/failures.ts';
 import type { Instance } from '../sandbox/instance.ts';
@@ -12,8 +13,6 @@ import type { WorkerContext } from './context.ts';
 import type { Leader } from './leader.ts';
 import { Replays } from './replaying.ts';
 import { describeFailure } from './trial.ts';
-
-const points = 8;
 
 /** Holds a live view against replays of its log. */
 export class Auditing {
@@ -55,7 +54,7 @@ export class Auditing {
           from,
           until: Math.max(from, target.sequence),
           queries,
-          points,
+          points: limits.worker.auditPoints,
           live: target.live,
           hasTime,
         });

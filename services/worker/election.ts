@@ -12,10 +12,6 @@ import type { WorkerContext } from './context.ts';
 import { Leader } from './leader.ts';
 import { Tenure } from './tenure.ts';
 
-/** How long a handover waits for a snapshot, and for the owner record. */
-const handoverMs = 5_000;
-const deadHeartbeatMs = 60_000;
-
 /** Takes the views that fall to this worker, gives away those that do not, and runs a leader for each. */
 export class Election implements Service {
   readonly leaders = new Map<string, Leader>();
@@ -119,7 +115,8 @@ export class Election implements Service {
       }
     }
     for (const worker of roster.heartbeats.entries.keys()) {
-      if (steady && roster.silentMs(worker) > deadHeartbeatMs) await roster.heartbeats.purge(worker);
+      if (steady && roster.silentMs(worker) > limits.worker.deadHeartbeatMs)
+        await roster.heartbeats.purge(worker);
     }
   }
 
@@ -156,20 +153,20 @@ export class Election implements Service {
     for (;;) {
       const owner = choose();
       if (!owner || owner.worker === this.self.worker) return owner;
-      const heartbeat = await persist(() => heartbeats.read(owner.worker), handoverMs);
+      const heartbeat = await persist(() => heartbeats.read(owner.worker), limits.worker.handoverMs);
       if (!heartbeat) heartbeats.entries.delete(owner.worker);
       else if (!heartbeat.value.draining) return owner;
     }
   }
 
   private async handOver(leader: Leader, choose: () => Owner | undefined): Promise<void> {
-    await leader.prepareHandover(handoverMs);
+    await leader.prepareHandover(limits.worker.handoverMs);
     const { tenure } = leader;
     const successor = await this.confirmed(choose);
     if (successor?.worker === this.self.worker) return;
     const move = (record?: ViewRecord) =>
       record && tenure.covers(record) ? withOwner(record, successor) : undefined;
-    const entry = await this.context.stores.records.update(tenure.versionId, move, handoverMs);
+    const entry = await this.context.stores.records.update(tenure.versionId, move, limits.worker.handoverMs);
     if (!entry || !successor) return;
     const fields = { versionId: tenure.versionId, revision: entry.revision };
     this.channel

@@ -1,3 +1,4 @@
+import { limits } from '../common/limits.ts';
 import type { Logger } from '../common/logger.ts';
 import { Bell, sleep, within } from '../common/waiting.ts';
 import { LogStream } from '../log/stream.ts';
@@ -15,11 +16,6 @@ import { Session } from './session.ts';
 import { Slumber, type Wanted } from './sleeping.ts';
 import { Snapshotter } from './snapshotting.ts';
 import { Deposed, type Tenure } from './tenure.ts';
-
-/** A newly loaded view holds back its answers for up to this long, to catch up first. */
-const catchUpMs = 1_000;
-/** How often a quiet view asks storage whether it has missed a frame. */
-const doubtMs = 5_000;
 
 /** Why an instance was given up. */
 type Ending = 'reload' | 'idle' | 'evicted';
@@ -197,7 +193,7 @@ export class Leader {
   private async load(signal: AbortSignal): Promise<Session> {
     await settlePause(this.tenure, this.floor());
     const { record } = this.tenure;
-    const loaded = await this.context.budget.admit(signal, () =>
+    const loaded = await this.context.budget.admit(record.spec.log.tenantId, signal, () =>
       loadInstance(this.context, {
         record,
         until: stopSequenceOf(record),
@@ -255,7 +251,7 @@ export class Leader {
         break;
       }
       // An event on trial must meet an instance that no query has touched.
-      const warm = session.caughtUp || performance.now() - session.loadedAtMs > catchUpMs;
+      const warm = session.caughtUp || performance.now() - session.loadedAtMs > limits.leader.catchUpMs;
       this.answerer.use(warm && !trial && !session.error ? instance : undefined);
       if (this.snapshotter.isDue(instance.sequence, applier.workMs)) await this.snapshotter.take(source());
 
@@ -273,7 +269,7 @@ export class Leader {
           return 'idle';
         }
         await this.bell.wait(level ? 500 : 20);
-        if (nowMs - doubtedAtMs < doubtMs) continue;
+        if (nowMs - doubtedAtMs < limits.leader.doubtMs) continue;
         doubtedAtMs = nowMs;
         applier.follower.doubt();
       }

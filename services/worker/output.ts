@@ -1,9 +1,6 @@
 import { limits } from '../common/limits.ts';
 import type { OutputLine } from '../views/messages.ts';
 
-/** What a line costs beside its text, so that empty ones are bounded too. */
-const lineBytes = 64;
-
 /** The last lines that a guest printed. */
 export class Output {
   readonly lines: OutputLine[] = [];
@@ -17,4 +14,4 @@ export class Output {
   }
 }
 
-const sizeOf = ({ text }: OutputLine) => Buffer.byteLength(text) + lineBytes;
+const sizeOf = ({ text }: OutputLine) => Buffer.byteLength(text) + limits.leader.outputLineBytes;

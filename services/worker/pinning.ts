@@ -1,6 +1,7 @@
 import { digestOf } from '../audit/run.ts';
 import { noBytes } from '../common/binary.ts';
 import { unavailable, ViewfoldError } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
 import { Turns } from '../common/turns.ts';
 import { GuestFailure, InstanceLost } from '../sandbox/failures.ts';
 import type { Instance } from '../sandbox/instance.ts';
@@ -11,12 +12,6 @@ import type { Leader } from './leader.ts';
 import { Replays } from './replaying.ts';
 import { Deposed } from './tenure.ts';
 import { describeFailure } from './trial.ts';
-
-/** A view rests for this many times the cost of saving its state before its pin moves again. */
-const costFactor = 20;
-/** A longer replay is saved where it stands, and goes on at the next sweep. */
-const replayMsMax = 60_000;
-const loadMsMax = 600_000;
 
 interface Attempt {
   pin: Promise<number>;
@@ -51,7 +46,9 @@ export class Pinning {
           throw forGateway(error);
         } finally {
           attempt.againAtMs =
-            performance.now() + costFactor * Math.min(performance.now() - clock.fromMs, replayMsMax);
+            performance.now() +
+            limits.worker.pinCostFactor *
+              Math.min(performance.now() - clock.fromMs, limits.worker.pinReplayMsMax);
         }
       }),
     };
@@ -67,7 +64,7 @@ export class Pinning {
     const { snapshots } = this.context.stores;
     const { record, versionId, epoch } = tenure;
     const unqueried = { ...record, snapshots: record.snapshots.filter(({ queried }) => !queried) };
-    const replays = new Replays(this.context, unqueried, AbortSignal.timeout(loadMsMax));
+    const replays = new Replays(this.context, unqueried, AbortSignal.timeout(limits.worker.pinLoadMsMax));
     const anchors: SnapshotPointer[] = [];
     const store = async (snapshot: Snapshot) => {
       const blob = await snapshots.put(`${versionId}.anchor`, epoch, record.spec.component, snapshot);
@@ -75,7 +72,7 @@ export class Pinning {
     };
     let lease = await replays.open(until);
     try {
-      await replays.advance(lease.instance, until, performance.now() + replayMsMax);
+      await replays.advance(lease.instance, until, performance.now() + limits.worker.pinReplayMsMax);
       clock.fromMs = performance.now();
       const snapshot = await lease.instance.snapshot();
       const queries = recentQueries.length > 0 ? recentQueries : [noBytes];

@@ -1,10 +1,8 @@
 import { LRUCache } from 'lru-cache';
 import pLimit from 'p-limit';
-import { MiB } from '../common/limits.ts';
+import { limits, MiB } from '../common/limits.ts';
 import { compileComponent, compilerId } from '../sandbox/compile.ts';
 import type { ComponentRef, Components } from '../views/components.ts';
-
-const compilersMax = 2;
 
 /** Compiled components: from memory, else from shared storage, else compiled now and stored for all workers. */
 export class Programs {
@@ -13,7 +11,7 @@ export class Programs {
     sizeCalculation: (it) => it.length,
   });
   private readonly loading = new Map<string, Promise<Buffer>>();
-  private readonly compilers = pLimit(compilersMax);
+  private readonly compilers = pLimit(limits.worker.compilersMax);
 
   constructor(
     private readonly components: Components,

@@ -1,8 +1,4 @@
-import { KiB } from '../common/limits.ts';
-
-const inputsMax = 8;
-const inputBytesMax = 4 * KiB;
-const sampleMs = 100;
+import { limits } from '../common/limits.ts';
 
 /** A few of the inputs that a view has answered lately, for an audit that is given none. */
 export class RecentQueries {
@@ -11,12 +7,12 @@ export class RecentQueries {
 
   note(input: Uint8Array): void {
     if (
-      input.length > inputBytesMax ||
-      (this.inputs.length === inputsMax && performance.now() < this.dueAtMs)
+      input.length > limits.worker.recentQueryBytesMax ||
+      (this.inputs.length === limits.worker.recentQueriesMax && performance.now() < this.dueAtMs)
     )
       return;
     if (this.inputs.some((known) => known.equals(input))) return;
-    this.dueAtMs = performance.now() + sampleMs;
-    this.inputs = [...this.inputs.slice(1 - inputsMax), Buffer.from(input)];
+    this.dueAtMs = performance.now() + limits.worker.recentQuerySampleMs;
+    this.inputs = [...this.inputs.slice(1 - limits.worker.recentQueriesMax), Buffer.from(input)];
   }
 }

@@ -1,6 +1,6 @@
 import { FormatError } from '../common/binary.ts';
 import { hasCode, messageOf } from '../common/errors.ts';
-import { limits, MiB } from '../common/limits.ts';
+import { limits } from '../common/limits.ts';
 import type { Logger } from '../common/logger.ts';
 import { backoffMs } from '../common/waiting.ts';
 import { GuestFailure, InstanceLost, TooSlowToShare } from '../sandbox/failures.ts';
@@ -8,9 +8,6 @@ import { withSkip, type Failure } from '../views/record.ts';
 import type { Snapshotter } from './snapshotting.ts';
 import type { Tenure } from './tenure.ts';
 import { describeFailure, Trial } from './trial.ts';
-
-/** A larger state would hold up the tenant's other views for each of its snapshots. */
-const sharedSnapshotBytesMax = 8 * MiB;
 
 /** Decides what follows when a view's instance is lost or cannot be loaded. */
 export class Recovery {
@@ -28,7 +25,9 @@ export class Recovery {
 
   /** Whether the view must be kept out of the process that its tenant's views share. */
   get apart(): boolean {
-    return this.suspect || (this.tenure.record.snapshots[0]?.bytes ?? 0) > sharedSnapshotBytesMax;
+    return (
+      this.suspect || (this.tenure.record.snapshots[0]?.bytes ?? 0) > limits.leader.sharedSnapshotBytesMax
+    );
   }
 
   loaded(): void {

@@ -20,7 +20,7 @@ export class Replays implements Service {
   /** An instance at the newest snapshot up to `sequence`, or at the view's pin. */
   open(sequence: number, record = this.record): Promise<Loaded> {
     const { signal, context } = this;
-    return context.budget.admit(signal, () =>
+    return context.budget.admit(record.spec.log.tenantId, signal, () =>
       loadInstance(context, {
         record,
         until: sequence,

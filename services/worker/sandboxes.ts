@@ -1,4 +1,4 @@
-import { MiB } from '../common/limits.ts';
+import { limits } from '../common/limits.ts';
 import type { Logger } from '../common/logger.ts';
 import { metrics } from '../common/metrics.ts';
 import type { Service } from '../common/service.ts';
@@ -9,19 +9,6 @@ import { Sandbox } from '../sandbox/sandbox.ts';
 import type { OutputLine } from '../views/messages.ts';
 import type { ViewSpec } from '../views/record.ts';
 import type { Programs } from './programs.ts';
-
-/** What a sandbox process and an instance take beside the guest's own memory. */
-const processBytes = 64 * MiB;
-const instanceBytes = 2 * MiB;
-/** An empty sandbox stays this long, since a reload usually follows. */
-const lingerMs = 1_000;
-/** A sandbox that has lived this long has its earlier deaths forgiven. */
-const healthyMs = 30_000;
-/** The longest that one call may hold up the other views in a shared process. */
-const sharedCallMs = 500;
-const sharedLongCallMs = 2_000;
-/** Bounds the cores that one tenant can keep busy. */
-const apartProcessesMax = 4;
 
 export interface Lease {
   instance: Instance;
@@ -62,7 +49,7 @@ export class Sandboxes implements Service {
   get memoryBytes(): number {
     let bytes = 0;
     for (const { users, instances } of this.slots.values()) {
-      if (users > 0) bytes += processBytes + users * instanceBytes;
+      if (users > 0) bytes += limits.worker.processBytes + users * limits.worker.instanceBytes;
       for (const instance of instances) bytes += instance.memoryBytes;
     }
     return bytes;
@@ -105,7 +92,7 @@ export class Sandboxes implements Service {
   }
 
   private keyOf(tenantId: string, process: Placement['process']): string {
-    const count = process === 'apart' ? apartProcessesMax : 1;
+    const count = process === 'apart' ? limits.worker.apartProcessesMax : 1;
     const keys = Array.from({ length: count }, (_, index) => `${tenantId}/${process}/${index}`);
     const usersOf = (key: string) => this.slots.get(key)?.users ?? 0;
     return keys.reduce((best, key) => (usersOf(key) < usersOf(best) ? key : best));
@@ -116,8 +103,11 @@ export class Sandboxes implements Service {
     const shared = process === 'shared';
     const sandbox = new Sandbox({
       shared,
-      callMs: Math.min(this.settings['limits.call_ms'], shared ? sharedCallMs : Infinity),
-      longCallMs: Math.min(this.settings['limits.long_call_ms'], shared ? sharedLongCallMs : Infinity),
+      callMs: Math.min(this.settings['limits.call_ms'], shared ? limits.worker.sharedCallMs : Infinity),
+      longCallMs: Math.min(
+        this.settings['limits.long_call_ms'],
+        shared ? limits.worker.sharedLongCallMs : Infinity,
+      ),
       queryOutputBytesMax: this.settings['limits.query_output_bytes'],
       snapshotBytesMax: this.settings['limits.snapshot_bytes'],
     });
@@ -126,8 +116,8 @@ export class Sandboxes implements Service {
     void sandbox.exited.then(() => {
       if (slot.sandbox !== sandbox) return;
       slot.sandbox = undefined;
-      slot.deaths = performance.now() - startedAtMs > healthyMs ? 1 : slot.deaths + 1;
-      const restartInMs = Math.round(backoffMs(slot.deaths + 2, healthyMs));
+      slot.deaths = performance.now() - startedAtMs > limits.worker.sandboxHealthyMs ? 1 : slot.deaths + 1;
+      const restartInMs = Math.round(backoffMs(slot.deaths + 2, limits.worker.sandboxHealthyMs));
       slot.restartAtMs = performance.now() + restartInMs;
       metrics.sandboxRestarts.inc();
       this.logger.warn({ tenant, sandbox: sandbox.pid, deaths: slot.deaths, restartInMs }, 'a sandbox died');
@@ -137,7 +127,7 @@ export class Sandboxes implements Service {
 
   private leave(key: string, slot: Slot): void {
     if (--slot.users > 0 || this.stopped) return;
-    const waitMs = lingerMs + Math.max(0, slot.restartAtMs - performance.now());
+    const waitMs = limits.worker.sandboxLingerMs + Math.max(0, slot.restartAtMs - performance.now());
     slot.linger = setTimeout(() => void this.close(key, slot), waitMs);
   }
 

@@ -1,4 +1,4 @@
-import { MiB } from '../common/limits.ts';
+import { limits } from '../common/limits.ts';
 import type { LogStream } from '../log/stream.ts';
 import type { Instance } from '../sandbox/instance.ts';
 import type { ViewRecord } from '../views/record.ts';
@@ -6,9 +6,6 @@ import { Applier } from './applying.ts';
 import type { Resident } from './budget.ts';
 import type { Loaded } from './loading.ts';
 import type { Source } from './snapshotting.ts';
-
-/** Growth below this never renews an instance. */
-const slackBytes = 64 * MiB;
 
 /** The life of one instance of a view, from its load until it is dropped. */
 export class Session implements Resident {
@@ -40,7 +37,7 @@ export class Session implements Resident {
     this.loadedAt = this.instance.sequence;
     const bytes = this.instance.memoryBytes;
     const halfwayToCap = Math.max((bytes + record.spec.memoryBytesMax) / 2, 1.25 * bytes);
-    this.renewAtBytes = Math.min(2 * bytes + slackBytes, halfwayToCap);
+    this.renewAtBytes = Math.min(2 * bytes + limits.leader.slackBytes, halfwayToCap);
   }
 
   get memoryBytes(): number {

@@ -1,10 +1,9 @@
+import { limits } from '../common/limits.ts';
 import { Bell } from '../common/waiting.ts';
 import type { LogStream } from '../log/stream.ts';
 
 /** When a sleeping view has work: now, never by itself, or once the log has events past a sequence. */
 export type Wanted = 'now' | 'never' | { after: number };
-
-const checkMs = 60_000;
 
 /** Waits, at almost no cost, until an unloaded view is needed. */
 export class Slumber {
@@ -39,7 +38,7 @@ export class Slumber {
         if (wanted === 'now') return;
         if (look && wanted !== 'never' && (await this.stream.tip()).head.nextSequence - 1 > wanted.after)
           return;
-        await this.bell.wait(checkMs * (0.5 + Math.random()));
+        await this.bell.wait(limits.worker.sleepCheckMs * (0.5 + Math.random()));
       }
       signal.throwIfAborted();
     } finally {

@@ -1,15 +1,10 @@
+import { limits } from '../common/limits.ts';
 import { metrics } from '../common/metrics.ts';
 import type { Instance } from '../sandbox/instance.ts';
 import { pinOf, type SnapshotPointer } from '../views/record.ts';
 import { thinOut, type Snapshot } from '../views/snapshots.ts';
 import type { WorkerContext } from './context.ts';
 import { Deposed, type Tenure } from './tenure.ts';
-
-/** Bounds the replay after a crash, as long as snapshots are cheap. */
-const workMsMax = 500;
-/** A view runs for this many times the cost of a snapshot before it takes the next. */
-const costFactor = 12;
-const retryMs = { first: 10_000, max: 3_600_000 };
 
 export interface Source {
   instance: Instance;
@@ -46,8 +41,8 @@ export class Snapshotter {
     const { last } = this;
     if (sequence <= last.sequence || this.storing || this.blocked) return false;
     const sinceMs = performance.now() - last.atMs;
-    if (sinceMs < costFactor * last.costMs) return false;
-    if (workMs - last.workMs >= workMsMax) return true;
+    if (sinceMs < limits.worker.snapshotCostFactor * last.costMs) return false;
+    if (workMs - last.workMs >= limits.worker.snapshotWorkMsMax) return true;
     // By time alone, a large state would be written again and again for a trickle of events.
     return (
       sinceMs >= Math.max(this.context.settings['worker.snapshot_interval_secs'] * 1000, 1_000 * last.costMs)
@@ -60,7 +55,7 @@ export class Snapshotter {
     this.storing = this.store(snapshot, source)
       .catch((err: unknown) => {
         if (err instanceof Deposed) return;
-        this.blockedUntilMs = performance.now() + retryMs.first;
+        this.blockedUntilMs = performance.now() + limits.worker.snapshotRetryMs.first;
         this.context.logger.warn({ err, view: this.tenure.versionId }, 'could not store a snapshot');
       })
       .finally(() => (this.storing = undefined));
@@ -78,7 +73,9 @@ export class Snapshotter {
 
   /** After a guest has failed to snapshot or to restore, since each try can cost it a replay. */
   backOff(): void {
-    this.blockedUntilMs = performance.now() + Math.min(retryMs.max, retryMs.first * 2 ** this.failures++);
+    this.blockedUntilMs =
+      performance.now() +
+      Math.min(limits.worker.snapshotRetryMs.max, limits.worker.snapshotRetryMs.first * 2 ** this.failures++);
   }
 
   private async capture({ instance, workMs }: Source): Promise<Snapshot> {

@@ -1,5 +1,6 @@
 import { FormatError } from '../common/binary.ts';
 import { unavailable } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
 import type { Service } from '../common/service.ts';
 import { Turns } from '../common/turns.ts';
 import { GuestFailure, InstanceLost } from '../sandbox/failures.ts';
@@ -10,9 +11,6 @@ import type { WorkerContext } from './context.ts';
 import type { Leader } from './leader.ts';
 import type { Loaded } from './loading.ts';
 import { Replays } from './replaying.ts';
-
-/** An instance stays this long, since the next question is often a step further, or the same after a time-out. */
-const lingerMs = 10_000;
 
 interface Kept extends Loaded {
   history: string;
@@ -56,7 +54,7 @@ export class TimeTravel implements Service {
       } finally {
         replays.stop();
         const kept = this.kept.get(tenantId);
-        if (kept) kept.linger ??= setTimeout(() => this.drop(tenantId), lingerMs);
+        if (kept) kept.linger ??= setTimeout(() => this.drop(tenantId), limits.worker.pastLingerMs);
       }
     });
   }

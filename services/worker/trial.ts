@@ -1,7 +1,6 @@
+import { limits } from '../common/limits.ts';
 import type { GuestFailure } from '../sandbox/failures.ts';
 import type { Failure } from '../views/record.ts';
-
-const renewalsMax = 4;
 
 export function describeFailure({ call, sequence, kind, message }: GuestFailure): Failure {
   const where = call === 'append' ? `at sequence ${sequence}` : `in ${call} at sequence ${sequence}`;
@@ -24,7 +23,7 @@ export class Trial {
 
   /** The way to a fresh instance does not lead there, because the guest cannot snapshot or restore. */
   get hopeless(): boolean {
-    return this.renewals > renewalsMax;
+    return this.renewals > limits.leader.renewalsMax;
   }
 
   /** Where an instance that was loaded at `loadedAt` must be snapshotted and replaced, if it must. */

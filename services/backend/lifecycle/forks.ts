@@ -7,9 +7,6 @@ import type { Caller } from '../caller.ts';
 import type { Backend } from '../backend.ts';
 import type { LogLifecycle } from './logs.ts';
 
-/** Well inside the time after which the janitor takes a creation for dead. */
-const reportMs = 10_000;
-
 export interface Fork {
   name: string;
   /** Those that are left out are the source's. */
@@ -59,7 +56,7 @@ export class Forks {
     let reportedAtMs = performance.now();
     return async (bytes: number) => {
       if (await usage.isFull(tenant, bytes)) throw storageQuotaUsed();
-      if (performance.now() - reportedAtMs < reportMs) return;
+      if (performance.now() - reportedAtMs < limits.backend.forkReportMs) return;
       reportedAtMs = performance.now();
       if (!(await catalog.traits.stillCreating(log.id)))
         throw unavailable('Creating the fork was cut short, and has been undone. Try again.');

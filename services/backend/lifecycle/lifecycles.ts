@@ -1,5 +1,6 @@
 import pLimit from 'p-limit';
 import type { Basin } from '../../catalog/basins.ts';
+import { limits } from '../../common/limits.ts';
 import { repeat, type Loop, type Service } from '../../common/service.ts';
 import type { Caller } from '../caller.ts';
 import type { Backend } from '../backend.ts';
@@ -9,11 +10,6 @@ import { Retaining } from './retention.ts';
 import { Succession } from './succession.ts';
 import { VersionStorage } from './versions.ts';
 import { ViewLifecycle } from './views.ts';
-
-const sweepMs = 5_000;
-const expiriesPerSweep = 200;
-/** A creation that is older is taken to have died with its gateway. If it has not, it fails cleanly. */
-const abandonAfterSecs = { logs: 60, views: 600 };
 
 /** Creating and deleting, and the janitor that finishes or undoes what a crash cut short. */
 export class Lifecycles implements Service {
@@ -32,7 +28,9 @@ export class Lifecycles implements Service {
     this.logs = new LogLifecycle(backend, this.views);
     this.forks = new Forks(backend, this.logs);
     this.retaining = new Retaining(backend, this.logs);
-    this.janitor = repeat('finishing deletions', sweepMs, backend.logger, (signal) => this.sweep(signal));
+    this.janitor = repeat('finishing deletions', limits.backend.janitorMs, backend.logger, (signal) =>
+      this.sweep(signal),
+    );
   }
 
   /** The tenant's keys stop working now. Its data goes in the background, since there may be much. */
@@ -63,9 +61,9 @@ export class Lifecycles implements Service {
 
   private async sweep(signal: AbortSignal): Promise<void> {
     const { catalog, views } = this.backend;
-    await catalog.logs.abandonOlderThan(abandonAfterSecs.logs);
-    await catalog.views.abandonOlderThan(abandonAfterSecs.views);
-    await catalog.versions.abandonOlderThan(abandonAfterSecs.views);
+    await catalog.logs.abandonOlderThan(limits.backend.abandonAfterSecs.logs);
+    await catalog.views.abandonOlderThan(limits.backend.abandonAfterSecs.views);
+    await catalog.versions.abandonOlderThan(limits.backend.abandonAfterSecs.views);
     const tenants = await catalog.tenants.deleting();
     for (const tenantId of tenants) {
       await this.shutOut(tenantId);
@@ -77,12 +75,12 @@ export class Lifecycles implements Service {
       pLimit(2).map(rows, async (row) => {
         if (!signal.aborted) await finish(row).catch((error: unknown) => failures.push(error));
       });
-    const due = await catalog.traits.claimExpiries(expiriesPerSweep);
+    const due = await catalog.traits.claimExpiries(limits.backend.expiriesPerSweep);
     await finishAll(due, async ({ tenantId, id }) => {
       const log = await catalog.logs.find(tenantId, id);
       if (log) await this.logs.deleteIfExpired(log);
     });
-    if (due.length === expiriesPerSweep) this.janitor.hurry();
+    if (due.length === limits.backend.expiriesPerSweep) this.janitor.hurry();
     await finishAll(await catalog.versions.deleting(), (version) => this.versions.remove(version));
     await finishAll(await catalog.views.deleting(), (view) => this.views.finishDeleting(view));
     await finishAll(await catalog.logs.deleting(), (log) => this.logs.finishDeleting(log));

@@ -3,17 +3,13 @@ import pLimit from 'p-limit';
 import type { Holder, Log } from '../../catalog/logs.ts';
 import type { PinHolder } from '../../catalog/versions.ts';
 import { hasCode, messageOf, ViewfoldError } from '../../common/errors.ts';
+import { limits } from '../../common/limits.ts';
 import { repeat, type Loop, type Service } from '../../common/service.ts';
 import { within } from '../../common/waiting.ts';
 import { pinOf, savedSequenceOf, type ViewRecord } from '../../views/record.ts';
 import type { Backend } from '../backend.ts';
 import { shutIfEmpty } from './empty-logs.ts';
 import type { LogLifecycle } from './logs.ts';
-
-const logsPerClaim = 32;
-/** A view that needs longer goes on by itself, and a later sweep finds its pin moved. */
-const pinWaitMs = 2_000;
-const holdersMax = 20;
 
 /**
  * Trims logs to their retention, and frees the frames that nothing needs any more.
@@ -45,14 +41,17 @@ export class Retaining implements Service {
     const { catalog, settings } = this.backend;
     const failures: unknown[] = [];
     for (let more = true; more && !signal.aborted;) {
-      const due = await catalog.logs.claimSweeps(logsPerClaim, settings['retention.interval_secs']);
+      const due = await catalog.logs.claimSweeps(
+        limits.backend.logsPerClaim,
+        settings['retention.interval_secs'],
+      );
       await pLimit(4).map(due, async (log) => {
         if (!signal.aborted)
           await this.sweep(log).catch(
             (error: unknown) => hasCode(error, 'log_not_found') || failures.push(error),
           );
       });
-      more = due.length === logsPerClaim;
+      more = due.length === limits.backend.logsPerClaim;
     }
     if (failures.length > 0) throw failures[0];
   }
@@ -76,7 +75,7 @@ export class Retaining implements Service {
       holders = held
         .filter((holder) => holder !== undefined)
         .sort((a, b) => a.sequence - b.sequence)
-        .slice(0, holdersMax);
+        .slice(0, limits.backend.holdersMax);
       const freed = holders[0] ? await logs.firstNeeded(log, holders[0].sequence + 1) : needed;
       if (freed) await logs.purge(log, Math.min(freed.position, needed.position));
       if (freed) usage.expire(log.tenantId);
@@ -102,10 +101,12 @@ export class Retaining implements Service {
     )
       return undefined;
     let reason = whyBehind(record);
-    const pin = await within(pinWaitMs, views.movePin(version.id, best)).catch((error: unknown) => {
-      if (!(error instanceof ViewfoldError)) throw error;
-      reason = messageOf(error);
-    });
+    const pin = await within(limits.backend.pinWaitMs, views.movePin(version.id, best)).catch(
+      (error: unknown) => {
+        if (!(error instanceof ViewfoldError)) throw error;
+        reason = messageOf(error);
+      },
+    );
     const sequence = pin ?? pinOf(record);
     return sequence >= enough ? undefined : holderOf(version, sequence, reason);
   }

@@ -1,14 +1,11 @@
 import pLimit from 'p-limit';
 import type { View } from '../../catalog/views.ts';
 import { hasCode, invalid, unavailable, ViewfoldError } from '../../common/errors.ts';
+import { limits } from '../../common/limits.ts';
 import { repeat, type Loop, type Service } from '../../common/service.ts';
 import { sleep } from '../../common/waiting.ts';
 import type { Backend } from '../backend.ts';
 import type { VersionStorage } from './versions.ts';
-
-/** Finds the views that another gateway began to replace before it died. */
-const sweepMs = 2_000;
-const waitMsMax = 1_000;
 
 function noneEarlier(): never {
   throw invalid('The view has no earlier version to go back to, or retention has passed it.');
@@ -33,7 +30,7 @@ export class Succession implements Service {
     private readonly backend: Backend,
     private readonly storage: VersionStorage,
   ) {
-    this.sweeper = repeat('replacing views', sweepMs, backend.logger, async () => {
+    this.sweeper = repeat('replacing views', limits.backend.successionSweepMs, backend.logger, async () => {
       for (const view of await backend.catalog.views.changing()) if (!this.isStuck(view)) this.attend(view);
     });
   }
@@ -81,7 +78,11 @@ export class Succession implements Service {
     if (this.attended.has(view.id)) return;
     const attend = async () => {
       const step = () => this.steps(() => !signal.aborted && this.step(view));
-      for (let waitMs = 20; await step(); waitMs = Math.min(1.25 * waitMs, waitMsMax))
+      for (
+        let waitMs = 20;
+        await step();
+        waitMs = Math.min(1.25 * waitMs, limits.backend.successionWaitMsMax)
+      )
         await sleep(waitMs, signal);
     };
     const attending = attend()

@@ -15,8 +15,6 @@ import { asyncApiOf } from './asyncapi.ts';
 type Direction = 'backward' | 'forward';
 type Names = { log: string; type: string };
 
-const racesMax = 5;
-
 /** Adds, lists, describes and removes the schemas of logs. */
 export class Registry {
   private readonly turns = new Turns('requests about schemas', { running: 1, waiting: 1_024 });
@@ -30,7 +28,7 @@ export class Registry {
     const { catalog, directory } = this.backend;
     const { type } = names;
     return this.turns.run(caller.tenant.id, async () => {
-      for (let races = 0; races < racesMax; races++) {
+      for (let races = 0; races < limits.backend.schemaRacesMax; races++) {
         const log = await this.logOf(caller, names);
         const versions = await directory.inTurn(caller, () => catalog.schemas.versions(log.id, type));
         const newest = versions.at(-1);

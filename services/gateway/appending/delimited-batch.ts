@@ -2,7 +2,6 @@ import { invalid, tooLarge } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 
 const newline = Buffer.from('\n');
-const delimiterBytesMax = 64;
 
 /** The delimiter's bytes. They come from the URL itself, since they need not be UTF-8. */
 export function delimiterIn(url: string): Buffer {
@@ -15,7 +14,8 @@ export function delimiterIn(url: string): Buffer {
   if (!pair) return newline;
   const text = unescape(pair[2]);
   if (text === '') throw invalid('delimiter is empty. Percent-encode it, or leave it out for a newline.');
-  if (text.length > delimiterBytesMax) throw tooLarge('The delimiter', delimiterBytesMax);
+  if (text.length > limits.gateway.delimiterBytesMax)
+    throw tooLarge('The delimiter', limits.gateway.delimiterBytesMax);
   return Buffer.from(text.replaceAll('\\n', '\n'), 'latin1');
 }
 

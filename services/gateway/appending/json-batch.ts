@@ -2,7 +2,7 @@ import { Type, type Static } from 'typebox';
 import { Compile } from 'typebox/compile';
 import { invalid, messageOf, tooLarge } from '../../common/errors.ts';
 import { ArrayCutter, NotAnArray, type Item } from '../../common/json-array.ts';
-import { KiB, limits } from '../../common/limits.ts';
+import { limits } from '../../common/limits.ts';
 import type { Settings } from '../../common/settings.ts';
 import { toUtf8 } from '../../common/text.ts';
 import { Pace } from '../../common/waiting.ts';
@@ -11,10 +11,6 @@ import { notUtf8 } from '../http/bodies.ts';
 import { exactly, orNull } from '../http/schemas.ts';
 import { explain } from '../http/validation.ts';
 import { checkMetadata, typeOf } from './headers.ts';
-
-const sliceBytes = 64 * KiB;
-/** Parsing an item cannot be interrupted, and millions of tiny objects would take seconds. */
-const valuesMax = 20_000;
 
 const itemSchema = exactly({
   body: Type.Optional(Type.String()),
@@ -33,7 +29,8 @@ export async function parseJsonBatch(
   const groups: (Metadata & { bodies: Buffer[] })[] = [];
   await forEachItem(batch, ({ bytes, values }, index) => {
     const what = `Event ${index} of the batch`;
-    if (values > valuesMax) throw tooLarge(what, valuesMax, 'JSON values');
+    if (values > limits.gateway.jsonItemValuesMax)
+      throw tooLarge(what, limits.gateway.jsonItemValuesMax, 'JSON values');
     const item: unknown = JSON.parse(bytes.toString());
     if (!itemValidator.Check(item)) throw explain(itemValidator, item, 'field', `${index}`);
     const own = Object.entries(item.headers ?? {});
@@ -62,8 +59,8 @@ export async function forEachItem(body: Buffer, visit: (item: Item, index: numbe
   const [cutter, pace] = [new ArrayCutter(), new Pace()];
   let index = 0;
   try {
-    for (let at = 0; at < bytes.length; at += sliceBytes) {
-      for (const item of cutter.push(bytes.subarray(at, at + sliceBytes))) {
+    for (let at = 0; at < bytes.length; at += limits.gateway.jsonSliceBytes) {
+      for (const item of cutter.push(bytes.subarray(at, at + limits.gateway.jsonSliceBytes))) {
         if (index === limits.batchEventsMax) throw tooLarge('The batch', limits.batchEventsMax, 'events');
         visit(item, index);
         index++;

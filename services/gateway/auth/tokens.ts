@@ -12,6 +12,7 @@ import { CatalogCache } from '../../catalog/cache.ts';
 import type { Key } from '../../catalog/keys.ts';
 import type { SigningKeys } from '../../catalog/signing-keys.ts';
 import { ViewfoldError } from '../../common/errors.ts';
+import { limits } from '../../common/limits.ts';
 import { repeat, type Loop, type Service } from '../../common/service.ts';
 import type { Backend } from '../../backend/backend.ts';
 import type { Notices } from '../../backend/notices.ts';
@@ -19,10 +20,6 @@ import { unauthorized } from '../../backend/caller.ts';
 
 const algorithm = 'RS256';
 const issuer = 'viewfold';
-const rotateMs = 24 * 3600 * 1000;
-/** How long a signing key stays published without being renewed, beside the life of its last token. */
-const spareSecs = 24 * 3600;
-const skewSecs = 60;
 
 interface Signer {
   privateKey: CryptoKey;
@@ -115,22 +112,22 @@ export class Tokens implements Service {
     const exported = await exportJWK(publicKey);
     const jwk = { ...exported, kid: await calculateJwkThumbprint(exported), alg: algorithm, use: 'sig' };
     // Published first, so that no token names a key that others cannot find.
-    await this.stored.keep(jwk, this.ttlSecs + spareSecs);
+    await this.stored.keep(jwk, this.ttlSecs + limits.gateway.signingKeySpareSecs);
     this.publicKeys.set(jwk.kid, jwk);
     const old = this.signer as Signer | undefined;
-    this.signer = { privateKey, jwk, rotateAtMs: Date.now() + rotateMs };
+    this.signer = { privateKey, jwk, rotateAtMs: Date.now() + limits.gateway.signingKeyRotateMs };
     if (old) await this.retire(old);
   }
 
   private async renew(): Promise<void> {
     if (Date.now() > this.signer.rotateAtMs) await this.rotate();
-    else await this.stored.keep(this.signer.jwk, this.ttlSecs + spareSecs);
+    else await this.stored.keep(this.signer.jwk, this.ttlSecs + limits.gateway.signingKeySpareSecs);
     // Known beforehand, the keys of other gateways serve while the catalog is down.
     for (const jwk of await this.stored.all()) this.publicKeys.set(jwk.kid!, jwk);
   }
 
   private retire({ jwk }: Signer): Promise<void> {
-    return this.stored.keep(jwk, this.ttlSecs + skewSecs);
+    return this.stored.keep(jwk, this.ttlSecs + limits.gateway.tokenSkewSecs);
   }
 }
 

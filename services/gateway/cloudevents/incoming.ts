@@ -13,7 +13,6 @@ import { notUtf8 } from '../http/bodies.ts';
 import { attributesIn, checkAttributes, isJsonType, type Attributes } from './attributes.ts';
 import { contentTypeOf } from './binary.ts';
 
-const membersMax = 1_000;
 const [openArray, closeArray] = [Buffer.from('['), Buffer.from(']')];
 const [quote, backslash, openObject, closeObject] = Buffer.from('"\\{}');
 
@@ -124,7 +123,8 @@ function membersOf(json: Buffer, what: string): Map<string, Buffer> {
         if (bytes[0] !== quote || colon < 0) throw notAnObject();
         const name = parse(bytes.subarray(0, colon), what) as string;
         if (members.has(name)) throw invalid(`${what} has ${JSON.stringify(name.slice(0, 100))} twice.`);
-        if (members.size === membersMax) throw tooLarge(what, membersMax, 'attributes');
+        if (members.size === limits.gateway.cloudEventMembersMax)
+          throw tooLarge(what, limits.gateway.cloudEventMembersMax, 'attributes');
         members.set(name, trimmed(bytes.subarray(colon + 1)));
       }
     }

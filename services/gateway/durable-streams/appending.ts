@@ -2,7 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Log } from '../../catalog/logs.ts';
 import { hasCode, invalid, ViewfoldError } from '../../common/errors.ts';
-import { KiB, limits } from '../../common/limits.ts';
+import { limits } from '../../common/limits.ts';
 import { Turns } from '../../common/turns.ts';
 import { backoffMs, sleep } from '../../common/waiting.ts';
 import type { Append, Ordering, Producer } from '../../log/proposals.ts';
@@ -15,8 +15,6 @@ import { statusOf } from '../http/errors.ts';
 import { nameOf, tellEnd } from './finding.ts';
 import { lifetimeOf, mediaTypeOf, orderingOf, sameLifetime, type AskedLifetime } from './headers.ts';
 import { cutBytes, cutJson, defaultType, essenceOf, isJson } from './messages.ts';
-
-const smallBodyBytes = 16 * KiB;
 
 /** The details of a refusal that the protocol has headers for. */
 const detailHeaders = {
@@ -81,7 +79,7 @@ export class Appending {
     const bodies =
       body.length === 0 || !isJson(type)
         ? cutBytes(body)
-        : await (body.length < smallBodyBytes
+        : await (body.length < limits.gateway.smallBodyBytes
             ? cutJson(body)
             : this.parsing.run(request.caller.tenant.id, () => setImmediate(body).then(cutJson)));
     const groups = bodies.length > 0 ? [{ ...metadata, bodies }] : [];

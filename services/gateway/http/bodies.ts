@@ -5,7 +5,7 @@ import { noBytes } from '../../common/binary.ts';
 import { invalid, messageOf, tooLarge } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import { decodeText } from '../../common/text.ts';
-import { uncountedBytes, type Transfers } from './transfers.ts';
+import { type Transfers } from './transfers.ts';
 
 /** How a route takes its body. The Content-Type has no say. */
 export interface BodyRule {
@@ -88,7 +88,7 @@ function collect(
         throw tooLarge(gzipped ? `${rule.what}, unpacked,` : rule.what, rule.bytesMax);
       // A chunk costs more than its bytes, which matters when a body comes a byte at a time.
       if (chunks.push(chunk) % 1_024 === 0) chunks.push(Buffer.concat(chunks.splice(-1_023)));
-      if (length > uncountedBytes) transfers.hold(request, length - request.heldBytes);
+      if (length > limits.gateway.uncountedBytes) transfers.hold(request, length - request.heldBytes);
     } catch (error) {
       fail(error);
     }

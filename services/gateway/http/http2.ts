@@ -6,7 +6,7 @@ import { ViewfoldError } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import type { Settings } from '../../common/settings.ts';
 import { bodyOf } from './errors.ts';
-import { drainMs, type App } from './server.ts';
+import { type App } from './server.ts';
 
 export interface Http2Rules {
   serves(url: string): boolean;
@@ -16,8 +16,6 @@ export interface Http2Rules {
 
 /** How HTTP/2 starts, and no method of HTTP/1.1. */
 const opening = Buffer.from('PRI ');
-/** How long a client has to stop sending once it has its whole answer. */
-const lingerMs = 1_000;
 
 /** Looks at the first bytes of each connection. After that, HTTP/1.1 runs as if this were not there. */
 export class Http2 {
@@ -62,7 +60,10 @@ export class Http2 {
     this.stopping = true;
     for (const socket of this.undecided) socket.destroy();
     for (const session of this.sessions.keys()) session.close();
-    setTimeout(() => this.sessions.forEach((_requests, session) => session.destroy()), drainMs).unref();
+    setTimeout(
+      () => this.sessions.forEach((_requests, session) => session.destroy()),
+      limits.gateway.drainMs,
+    ).unref();
   }
 
   private sort(socket: Socket, hand: (isHttp2: boolean) => void): void {
@@ -142,7 +143,7 @@ export class Http2 {
     stream.once('close', () => clearTimeout(deadline));
     stream.once('finish', () => {
       clearTimeout(deadline);
-      if (!stream.destroyed) deadline = setTimeout(() => stream.close(), lingerMs);
+      if (!stream.destroyed) deadline = setTimeout(() => stream.close(), limits.gateway.http2LingerMs);
     });
   }
 }

@@ -13,9 +13,6 @@ import { validatorCompiler } from './validation.ts';
 
 export type App = ReturnType<typeof createServer>;
 
-/** How long a stopping gateway waits for the requests that are under way. */
-export const drainMs = 25_000;
-
 /** A Fastify instance with the behaviour that all routes share. */
 export function createServer(context: GatewayContext) {
   const { settings, logger, transfers } = context;
@@ -65,7 +62,7 @@ export function createServer(context: GatewayContext) {
 
 /** Takes no new connections, and lets the requests that are under way finish. */
 export async function drain(app: App): Promise<void> {
-  const deadlineMs = performance.now() + drainMs;
+  const deadlineMs = performance.now() + limits.gateway.drainMs;
   const closing = setInterval(() => {
     if (performance.now() < deadlineMs) app.server.closeIdleConnections();
     else app.server.closeAllConnections();

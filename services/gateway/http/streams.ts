@@ -1,5 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { hasCode, unavailable, ViewfoldError } from '../../common/errors.ts';
+import { limits } from '../../common/limits.ts';
 import type { Logger } from '../../common/logger.ts';
 import { repeat, type Loop, type Service } from '../../common/service.ts';
 import type { Settings } from '../../common/settings.ts';
@@ -8,11 +9,6 @@ import { deferred, sleep } from '../../common/waiting.ts';
 import type { Authenticator } from '../auth/authenticator.ts';
 import { bodyOf } from './errors.ts';
 import type { Transfers } from './transfers.ts';
-
-/** With the lag of the revocations, this ends a revoked key's streams within 2 s. */
-const checkMs = 250;
-const pingMs = 15_000;
-const lastWordsMs = 1_000;
 
 export const eventStream = 'text/event-stream';
 
@@ -54,7 +50,7 @@ export class Stream {
 
   /** None while a write is under way, which would hide a client that has stopped reading. */
   ping(): void {
-    if (this.type === eventStream && performance.now() - this.wroteAtMs > pingMs)
+    if (this.type === eventStream && performance.now() - this.wroteAtMs > limits.gateway.streamPingMs)
       this.write(':\n\n').catch(() => {});
   }
 
@@ -64,7 +60,7 @@ export class Stream {
     if (error && this.lastWords) {
       // What waits to be written is no longer counted, so it cannot stay for long.
       if (raw.writableLength > 0) {
-        const timeout = setTimeout(() => raw.destroy(error), lastWordsMs);
+        const timeout = setTimeout(() => raw.destroy(error), limits.gateway.lastWordsMs);
         raw.once('close', () => clearTimeout(timeout));
       }
       return void raw.end(this.lastWords(error));
@@ -114,7 +110,9 @@ export class Streams implements Service {
     private readonly authenticator: Authenticator,
     private readonly transfers: Transfers,
   ) {
-    this.watchdog = repeat('checking open streams', checkMs, parts.logger, () => this.check());
+    this.watchdog = repeat('checking open streams', limits.gateway.streamCheckMs, parts.logger, () =>
+      this.check(),
+    );
   }
 
   async serve(

@@ -1,11 +1,8 @@
 import type { FastifyRequest } from 'fastify';
 import { unavailable, ViewfoldError } from '../../common/errors.ts';
-import { KiB } from '../../common/limits.ts';
+import { limits } from '../../common/limits.ts';
 import type { Settings } from '../../common/settings.ts';
 import { Tally } from '../../common/tally.ts';
-
-/** Smaller bodies are bounded well enough by the number of connections. */
-export const uncountedBytes = 16 * KiB;
 
 /** Bounds the memory that large uploads and downloads hold while they are under way. */
 export class Transfers {
@@ -32,7 +29,7 @@ export class Transfers {
 
   /** Counts a piece of a stream until the function returned is called. Undefined while there is no room. */
   borrow(tenantId: string, bytes: number, share = 0.5): (() => void) | undefined {
-    const counted = bytes > uncountedBytes ? bytes : 0;
+    const counted = bytes > limits.gateway.uncountedBytes ? bytes : 0;
     const held = this.bytes.of(tenantId);
     // Half by default, so that slow readers leave room for uploads. One piece may always go.
     const crowded = held + counted > this.settings['limits.transfer_bytes_per_tenant'] * share && held > 0;
@@ -44,7 +41,7 @@ export class Transfers {
 
   /** A response body, counted if it is large. */
   send<Body extends string | Uint8Array>(request: FastifyRequest, body: Body): Body {
-    if (body.length > uncountedBytes) this.hold(request, body.length);
+    if (body.length > limits.gateway.uncountedBytes) this.hold(request, body.length);
     return body;
   }
 

@@ -1,5 +1,5 @@
 import type { Log } from '../../catalog/logs.ts';
-import { limits, MiB } from '../../common/limits.ts';
+import { limits } from '../../common/limits.ts';
 import { Turns } from '../../common/turns.ts';
 import { metadataBytes } from '../../log/proposals.ts';
 import type { Listener } from '../../log/feeds.ts';
@@ -13,10 +13,6 @@ export interface Start {
   sinceMs?: number | undefined;
   tail?: number | undefined;
 }
-
-const streamPageBytes = 4 * MiB;
-/** After this many events that a filter left out, a live reader is told where it stands. */
-const unseenMax = 1_000;
 
 /** Reads logs for clients: a page, a page that waits for events, or a stream. */
 export class Reading {
@@ -88,7 +84,7 @@ export class Reading {
       const limit = Math.min(left.events, limits.readEventsMax);
       const { events, nextSequence } = await cursor.next({
         limit,
-        maxBytes: Math.min(left.bytes, streamPageBytes),
+        maxBytes: Math.min(left.bytes, limits.backend.streamPageBytes),
       });
       // A page gives its first event whatever its size, but a stream only its very first.
       const over = events.findIndex((event) => (left.bytes -= event.body.length + metadataBytes(event)) < 0);
@@ -102,7 +98,7 @@ export class Reading {
           await encodeEach(events, (event) => serverSentEvent(event.sequence, encode(event))),
         );
       // Also at the start, or a reader that is cut off before its first event would work out `tail` anew.
-      if (stream.started && nextSequence - told <= unseenMax) return undefined;
+      if (stream.started && nextSequence - told <= limits.backend.unseenMax) return undefined;
       return stream.admit(`id: ${(told = nextSequence - 1)}\n\n`);
     };
     try {

@@ -2,8 +2,6 @@ import { Type } from 'typebox';
 import { limits } from '../../common/limits.ts';
 import { orNull, text, whole } from '../http/schemas.ts';
 
-export const eventsByDefault = 1_000;
-
 const event = Type.Object({
   sequence: Type.Integer(),
   timestamp: whole('In epoch ms. It never decreases.'),

@@ -2,7 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import type { FastifyRequest } from 'fastify';
 import { Type } from 'typebox';
 import { invalid } from '../../common/errors.ts';
-import { KiB, limits } from '../../common/limits.ts';
+import { limits } from '../../common/limits.ts';
 import { Turns } from '../../common/turns.ts';
 import type { Append, EventGroup, Receipt } from '../../log/proposals.ts';
 import { delimiterIn, splitBatch } from '../appending/delimited-batch.ts';
@@ -14,8 +14,6 @@ import type { GatewayContext } from '../context.ts';
 import { bytesBody, bytesOf } from '../http/bodies.ts';
 import { exactly, logParams, succeeded, text, whole } from '../http/schemas.ts';
 import type { App } from '../http/server.ts';
-
-const smallBatchBytes = 16 * KiB;
 
 const headers = Type.Object({
   'Idempotency-Key': Type.Optional(text('Inside the dedup window, a repeat gets the first sequence back.')),
@@ -80,7 +78,7 @@ export function appendRoutes(app: App, context: GatewayContext): void {
   // However many large batches a tenant sends, others get a turn of the event loop between any two.
   const parsing = new Turns('large batches', { running: 1, waiting: 1_024 });
   const inTurn = <T>(request: FastifyRequest, parse: () => T | Promise<T>) =>
-    bytesOf(request).length < smallBatchBytes
+    bytesOf(request).length < limits.gateway.smallBodyBytes
       ? parse()
       : parsing.run(request.caller.tenant.id, () => setImmediate().then(parse));
 

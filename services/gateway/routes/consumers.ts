@@ -13,7 +13,7 @@ import type { GatewayContext } from '../context.ts';
 import * as shared from '../http/schemas.ts';
 import type { App } from '../http/server.ts';
 import { encodePage, jsonType } from '../reading/encoding.ts';
-import { eventsByDefault, page, waitMs } from '../reading/schemas.ts';
+import { page, waitMs } from '../reading/schemas.ts';
 
 const { exactly, orNull, text, whole } = shared;
 const reader = { access: 'reader' } as const;
@@ -58,7 +58,7 @@ const schemas = {
     summary: 'Read the events after the cursor',
     description: 'They come again until they are confirmed.',
     body: exactly({
-      limit: Type.Optional(whole(`Defaults to ${eventsByDefault}.`, 1, limits.readEventsMax)),
+      limit: Type.Optional(whole(`Defaults to ${limits.gateway.eventsByDefault}.`, 1, limits.readEventsMax)),
       wait_ms: waitMs,
     }),
     response: { 200: page },
@@ -144,7 +144,7 @@ export function consumerRoutes(app: App, context: GatewayContext): void {
 
   app.post(`${path}/fetch`, { config: reader, schema: schemas.fetch }, async (request, reply) => {
     const { log, consumer } = await find(request.caller, request.params);
-    const { limit = eventsByDefault, wait_ms: ms } = request.body;
+    const { limit = limits.gateway.eventsByDefault, wait_ms: ms } = request.body;
     const range = {
       from: consumer.confirmed + 1,
       types: consumer.types ?? undefined,

@@ -11,7 +11,7 @@ import { exactly, logParams, text, whole } from '../http/schemas.ts';
 import type { App } from '../http/server.ts';
 import { eventStream } from '../http/streams.ts';
 import { encodePage, jsonType } from '../reading/encoding.ts';
-import { eventsByDefault, page, waitMs } from '../reading/schemas.ts';
+import { page, waitMs } from '../reading/schemas.ts';
 
 const tags = ['Events'];
 const config = { access: 'reader' } as const;
@@ -31,7 +31,10 @@ const pageSchema = {
     until: Type.Optional(whole('The last sequence.')),
     types: Type.Optional(text('Type filters, with commas, such as `order.*,user.>`.')),
     limit: Type.Optional(
-      whole(`For a page, ${eventsByDefault} by default and ${limits.readEventsMax} at most.`, 1),
+      whole(
+        `For a page, ${limits.gateway.eventsByDefault} by default and ${limits.readEventsMax} at most.`,
+        1,
+      ),
     ),
     max_bytes: Type.Optional(
       whole(`For a page, ${limits.readBytesMax} at most. The first event comes even if it is larger.`, 1),
@@ -88,7 +91,10 @@ export function eventRoutes(
         return undefined;
       }
 
-      const size = { limit: limit ?? eventsByDefault, maxBytes: maxBytes ?? limits.readBytesMax };
+      const size = {
+        limit: limit ?? limits.gateway.eventsByDefault,
+        maxBytes: maxBytes ?? limits.readBytesMax,
+      };
       if (size.limit > limits.readEventsMax || size.maxBytes > limits.readBytesMax) {
         throw invalid(
           `A page's limit is ${limits.readEventsMax} at most, and its max_bytes ${limits.readBytesMax}. For more, accept application/x-ndjson.`,

@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import type { FastifyRequest } from 'fastify';
-import { KiB, limits } from '../../common/limits.ts';
+import { limits } from '../../common/limits.ts';
 import { Turns } from '../../common/turns.ts';
 import type { GatewayContext } from '../context.ts';
 import { bytesBody, bytesOf } from '../http/bodies.ts';
@@ -21,8 +21,6 @@ import { bodyOfMessage, isPacked, sessionType } from './messages.ts';
 import { decodeInput, encodeAck } from './protobuf.ts';
 import { batchOf, type AppendInput } from './records.ts';
 import { streamParams } from './stream-routes.ts';
-
-const smallBytes = 16 * KiB;
 
 const options = {
   config: { access: 'member', body: bytesBody('The batch', limits.s2BodyBytesMax) },
@@ -46,11 +44,15 @@ export function appendRoutes(app: App, context: GatewayContext): void {
     if (isSession(request)) {
       const parseMessage = async (message: Buffer) => {
         let bodyBytes = message.length;
-        const batch = await parse(request, message.length > smallBytes || isPacked(message), async () => {
-          const body = await bodyOfMessage(message);
-          if (isPacked(message)) bodyBytes = body.buffer.byteLength;
-          return decodeInput(body);
-        });
+        const batch = await parse(
+          request,
+          message.length > limits.gateway.smallBodyBytes || isPacked(message),
+          async () => {
+            const body = await bodyOfMessage(message);
+            if (isPacked(message)) bodyBytes = body.buffer.byteLength;
+            return decodeInput(body);
+          },
+        );
         return { batch, bodyBytes };
       };
       return context.streams.serve(request, reply, sessionType, (stream) =>
@@ -58,7 +60,7 @@ export function appendRoutes(app: App, context: GatewayContext): void {
       );
     }
     const [body, encoding] = [bytesOf(request), encodingOf(request)];
-    const batch = await parse(request, body.length > smallBytes, () =>
+    const batch = await parse(request, body.length > limits.gateway.smallBodyBytes, () =>
       sendsProtobuf(request) ? decodeInput(body) : inputOfJson(body, encoding),
     );
     const [ack] = await withStream(context, request, (log) =>

@@ -4,7 +4,6 @@ import { limits, MiB } from '../../common/limits.ts';
 import { Bell, endOfPass } from '../../common/waiting.ts';
 import type { GatewayContext } from '../context.ts';
 import type { Stream } from '../http/streams.ts';
-import { uncountedBytes } from '../http/transfers.ts';
 import { appendBatches, countJoinable } from './appending.ts';
 import { s2Error } from './errors.ts';
 import { placeOf, withStream, type StreamRequest } from './finding.ts';
@@ -14,8 +13,6 @@ import type { Batch } from './records.ts';
 
 /** A round takes no further batches past these. */
 const roundMax = { batches: 256, records: 10_000, bytes: limits.s2BatchBytesMax, memoryBytes: 4 * MiB };
-/** Roughly what the objects of a record or a header take. */
-const objectBytes = 128;
 
 interface Parsed {
   batch: Batch;
@@ -24,7 +21,10 @@ interface Parsed {
 }
 
 const memoryBytesOf = ({ batch, bodyBytes }: Parsed) =>
-  batch.groups.reduce((sum, { headers = [] }) => sum + objectBytes * (1 + headers.length), bodyBytes);
+  batch.groups.reduce(
+    (sum, { headers = [] }) => sum + limits.gateway.s2ObjectBytes * (1 + headers.length),
+    bodyBytes,
+  );
 
 const noRoom = () =>
   new ViewfoldError('rate_limited', 'Too many large uploads and downloads are under way. Slow down.');
@@ -124,9 +124,9 @@ export class AppendSession {
       this.arriving = undefined;
       // Small batches are counted together, or many sessions could each hold a round of them.
       uncounted += memoryBytes;
-      if (uncounted > uncountedBytes) {
+      if (uncounted > limits.gateway.uncountedBytes) {
         const release = this.borrow(uncounted);
-        if (!release && memoryBytes > uncountedBytes) throw noRoom();
+        if (!release && memoryBytes > limits.gateway.uncountedBytes) throw noRoom();
         if (!release) return void batches.push(batch);
         this.held.push(release);
         uncounted = 0;

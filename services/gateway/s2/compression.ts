@@ -1,7 +1,7 @@
 import { promisify } from 'node:util';
 import zlib from 'node:zlib';
 import { invalid, messageOf, systemCodeOf, tooLarge } from '../../common/errors.ts';
-import { KiB } from '../../common/limits.ts';
+import { limits } from '../../common/limits.ts';
 import { notOffered } from './errors.ts';
 
 export type Compression = 'gzip' | 'zstd';
@@ -10,7 +10,6 @@ type Coder = (bytes: Buffer, options: object, done: (error: Error | null, result
 
 /** Node has these from 22.15 on. */
 const { zstdCompress, zstdDecompress } = zlib as { zstdCompress?: Coder; zstdDecompress?: Coder };
-const smallBytes = KiB;
 
 /** The best that an `Accept-Encoding` allows. */
 export function compressionFor(accepted: string | string[] = ''): Compression | undefined {
@@ -25,7 +24,7 @@ export function compressionFor(accepted: string | string[] = ''): Compression | 
 
 /** Leaves small messages as they are. */
 export async function pack(bytes: Buffer, wanted: Compression | undefined) {
-  if (!wanted || bytes.length < smallBytes) return { bytes, compression: undefined };
+  if (!wanted || bytes.length < limits.gateway.s2UnpackedBytesMax) return { bytes, compression: undefined };
   const packing =
     wanted === 'zstd' ? promisify(zstdCompress!)(bytes, {}) : promisify(zlib.gzip)(bytes, { level: 1 });
   return { bytes: await packing, compression: wanted };

@@ -3,7 +3,7 @@ import { Type, type Static, type TSchema } from 'typebox';
 import { Compile } from 'typebox/compile';
 import { invalid, messageOf } from '../../common/errors.ts';
 import { ArrayCutter, NotAnArray } from '../../common/json-array.ts';
-import { KiB, limits } from '../../common/limits.ts';
+import { limits } from '../../common/limits.ts';
 import { decodeText, toUtf8 } from '../../common/text.ts';
 import { exactly, orNull, whole } from '../http/schemas.ts';
 import { explain } from '../http/validation.ts';
@@ -22,9 +22,6 @@ export type Encoding = 'utf8' | 'base64';
 export const maybe = <Schema extends TSchema>(schema: Schema) => Type.Optional(orNull(schema));
 
 export const u64 = whole('', 0, 2 ** 64);
-
-/** The validator takes a second to explain a fault among 100,000 values, and nothing else runs meanwhile. */
-const explainedBytesMax = 4 * KiB;
 
 /**
  * Parses JSON of one shape. Nothing at all, and null, stand for an empty object.
@@ -46,7 +43,8 @@ export function jsonParser<Schema extends TSchema>(
       throw s2Error('bad_json', `The JSON is not valid: ${messageOf(error)}.`);
     }
     if (validator.Check(value)) return value as Static<Schema>;
-    if (explainLarge && bytes.length > explainedBytesMax) throw s2Error('bad_json', explainLarge(value));
+    if (explainLarge && bytes.length > limits.gateway.s2ExplainedBytesMax)
+      throw s2Error('bad_json', explainLarge(value));
     throw s2Error('bad_json', explain(validator, value, 'field').message);
   };
 }

@@ -17,9 +17,6 @@ import { asEvents, asMessages, resumedAt, type Delivery } from './read-sessions.
 import { provenTail, Reader, type ReadRange } from './reader.ts';
 import { streamParams as params } from './stream-routes.ts';
 
-/** The SDK gives up on a session that is silent for 20 s. */
-const heartbeatMs = 10_000;
-
 const number = Type.Optional(u64);
 const querystring = exactly({
   seq_num: number,
@@ -68,7 +65,7 @@ export function readRoutes(app: App, context: GatewayContext): void {
       const beats = reader.atTail && !reader.done && performance.now() >= heartbeatAtMs;
       if (batch.records.length === 0 && !beats) return undefined;
       // The first heartbeat comes as soon as the reader has caught up.
-      if (beats) heartbeatAtMs = performance.now() + heartbeatMs;
+      if (beats) heartbeatAtMs = performance.now() + limits.gateway.s2HeartbeatMs;
       return stream.admit(await delivery.batch(batch));
     };
     try {

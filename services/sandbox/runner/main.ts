@@ -1,13 +1,9 @@
 /** The process that runs guests: requests on stdin, reports on stdout, and its limits as the one argument. */
-import { MiB } from '../../common/limits.ts';
 import { fixedLimits, type SandboxLimits } from '../limits.ts';
 import { MessageReader, MessageWriter } from '../pipe.ts';
 import type { Call, Notice, Report } from '../protocol.ts';
 import { Requests } from './requests.ts';
 import { Scheduler } from './scheduler.ts';
-
-/** Past this much memory of dead guests, collecting it does not wait for the next status report. */
-const garbageBytesMax = 64 * MiB;
 
 // It is empty anyway, and jco's bindings look into it several times in each call, which is slow on the real one.
 process.env = {};
@@ -28,7 +24,7 @@ const scheduler = new Scheduler({
   flush: () => writer.flush(),
   onFreed(memoryBytes) {
     garbageBytes += memoryBytes;
-    if (garbageBytes > garbageBytesMax) setImmediate(collectGarbage);
+    if (garbageBytes > fixedLimits.garbageBytesMax) setImmediate(collectGarbage);
   },
 });
 const requests = new Requests(limits, scheduler);

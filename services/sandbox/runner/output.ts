@@ -1,5 +1,4 @@
 import { asBuffer } from '../../common/binary.ts';
-import { KiB } from '../../common/limits.ts';
 import { fixedLimits } from '../limits.ts';
 import type { OutputLine } from '../protocol.ts';
 import { withoutEnginePanic } from './diagnose.ts';
@@ -7,9 +6,6 @@ import { withoutEnginePanic } from './diagnose.ts';
 export type Stream = OutputLine['stream'];
 
 const { outputLineLengthMax, outputBytesPerCallMax, outputBytesPerSecondMax } = fixedLimits;
-/** What a line costs beyond its text, so that empty lines are bounded too. */
-const lineOverheadBytes = 64;
-const lastWordsBytes = 4 * KiB;
 const newline = 0x0a;
 
 /** Turns what one guest prints into lines, and drops what is over its allowance. */
@@ -34,14 +30,14 @@ export class Output {
     this.printed = true;
     this.sequence = sequence;
     if (stream === 'stderr') {
-      const text = bytes.toString('utf8', 0, lastWordsBytes / 2);
-      this.stderrTail = (this.stderrTail + text).slice(-lastWordsBytes);
+      const text = bytes.toString('utf8', 0, fixedLimits.lastWordsBytes / 2);
+      this.stderrTail = (this.stderrTail + text).slice(-fixedLimits.lastWordsBytes);
     }
     for (let start = 0; start < bytes.length;) {
       const ahead = bytes.subarray(start, start + outputLineLengthMax);
       const length = ahead.indexOf(newline) + 1 || ahead.length;
       const opensLine = this.unfinished[stream].length === 0;
-      if (!this.spend(length + (opensLine ? lineOverheadBytes : 0))) return this.drop();
+      if (!this.spend(length + (opensLine ? fixedLimits.lineOverheadBytes : 0))) return this.drop();
       // Copied, because the bytes may be a window on the guest's memory.
       this.unfinished[stream].push(Buffer.from(ahead.subarray(0, length)));
       if (ahead[length - 1] === newline) this.finishLine(stream);

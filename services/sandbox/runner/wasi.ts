@@ -1,12 +1,10 @@
 /** The imports that a guest gets, in the shape that jco's bindings expect. None reaches the real machine. */
-import { KiB } from '../../common/limits.ts';
 import { eventInterfaces } from './event-imports.ts';
+import { fixedLimits } from '../limits.ts';
 import type { Stream } from './output.ts';
 import type { Surroundings } from './surroundings.ts';
 
 type Members = Record<string, unknown>;
-
-const writeBytesMax = 64 * KiB;
 
 /** jco hands the guest an error's `payload` as the error case of a `result`. Any other error traps. */
 function failWith(payload: unknown): never {
@@ -36,9 +34,10 @@ class InputStream {
 class OutputStream {
   constructor(readonly write: (bytes: Uint8Array) => void) {}
 
-  checkWrite = () => BigInt(writeBytesMax);
+  checkWrite = () => BigInt(fixedLimits.writeBytesMax);
   blockingWriteAndFlush = (bytes: Uint8Array) => this.write(bytes);
-  writeZeroes = (length: bigint) => this.write(new Uint8Array(Math.min(Number(length), writeBytesMax)));
+  writeZeroes = (length: bigint) =>
+    this.write(new Uint8Array(Math.min(Number(length), fixedLimits.writeBytesMax)));
   blockingWriteZeroesAndFlush = this.writeZeroes;
   flush = nothing;
   blockingFlush = nothing;

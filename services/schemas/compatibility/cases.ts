@@ -1,4 +1,5 @@
 /** Splits what a schema allows into cases that are simple enough to reason about. */
+import { limits } from '../../common/limits.ts';
 import type { Node, Schema } from '../nodes.ts';
 import { isMultiple } from '../validator.ts';
 
@@ -67,8 +68,6 @@ export function rangeOf({ kind, nodes }: Case) {
   };
 }
 
-const listedIntegersMax = 64;
-
 /** A short list that holds every value of the case, and maybe others. */
 export function candidatesOf(found: Case): unknown[] | undefined {
   const { kind, nodes } = found;
@@ -86,11 +85,10 @@ export function candidatesOf(found: Case): unknown[] | undefined {
     if (nodes.some(({ multipleOf }) => multipleOf && isMultiple(multipleOf, 1))) return [];
     return low === high ? [low] : undefined;
   }
-  const few = Number.isSafeInteger(low) && Number.isSafeInteger(high) && high - low < listedIntegersMax;
+  const few =
+    Number.isSafeInteger(low) && Number.isSafeInteger(high) && high - low < limits.schemas.listedIntegersMax;
   return few ? Array.from({ length: high - low + 1 }, (_, index) => low + index) : undefined;
 }
-
-const alternativesMax = 1_024;
 
 /** Turns choices into lists of nodes that all apply. A value that fits the schema fits one of the lists. */
 export class Splitter {
@@ -109,7 +107,7 @@ export class Splitter {
     for (const part of schema.allOf ?? []) open = this.split(open, part);
     for (const choice of this.choicesOf(schema)) {
       // A choice that is left out only makes the source seem to allow more, which proves less.
-      if (open.length * choice.length > alternativesMax) continue;
+      if (open.length * choice.length > limits.schemas.alternativesMax) continue;
       const before = open;
       open = choice.flatMap((parts) => parts.reduce((some, part) => this.split(some, part), before));
     }

@@ -1,0 +1,57 @@
+import { KiB } from './units.ts';
+
+/** The bounds and timings of the HTTP side of a gateway. */
+export const gateway = {
+  delimiterBytesMax: 64,
+
+  jsonSliceBytes: 64 * KiB,
+  /** Parsing an item cannot be interrupted, and millions of tiny objects would take seconds. */
+  jsonItemValuesMax: 20_000,
+
+  signingKeyRotateMs: 24 * 3600 * 1000,
+  /** How long a signing key stays published without being renewed, beside the life of its last token. */
+  signingKeySpareSecs: 24 * 3600,
+  tokenSkewSecs: 60,
+
+  cloudEventMembersMax: 1_000,
+
+  smallBodyBytes: 16 * KiB,
+
+  /** How long a client has to stop sending once it has its whole answer. */
+  http2LingerMs: 1_000,
+
+  /** How long a stopping gateway waits for the requests that are under way. */
+  drainMs: 25_000,
+
+  /** With the lag of the revocations, this ends a revoked key's streams within 2 s. */
+  streamCheckMs: 250,
+  streamPingMs: 15_000,
+  lastWordsMs: 1_000,
+
+  /** Smaller bodies are bounded well enough by the number of connections. */
+  uncountedBytes: 16 * KiB,
+
+  rateShareMs: 100,
+  rateIdleMs: 10_000,
+
+  eventsByDefault: 1_000,
+
+  /** Roughly what the objects of a record or a header take. */
+  s2ObjectBytes: 128,
+
+  s2UnpackedBytesMax: KiB,
+
+  /** The validator takes a second to explain a fault among 100,000 values, and nothing else runs meanwhile. */
+  s2ExplainedBytesMax: 4 * KiB,
+
+  /** The SDK gives up on a session that is silent for 20 s. */
+  s2HeartbeatMs: 10_000,
+
+  /** However fast its log grows, a query is evaluated no more often than this. */
+  watchRestMs: 25,
+  watchPollMs: 10_000,
+  watchRetryMs: 250,
+
+  /** Node's default of 511 drops connections when many clients arrive at once. */
+  listenBacklog: 4_096,
+} as const;
