@@ -143,6 +143,15 @@ assert(
 assert(limits.natsLeaderlessMsMax + 3 * limits.natsRequestMs < limits.storageWaitMs);
 // A part of a reply, with what shares its packet, is one NATS message.
 assert(2 * limits.nats.channelPartBytes < limits.natsPayloadBytes);
+// The reads that are under way on a connection cannot get it cut, however large they turn out.
+const readBytesMax = nats.readBytesTarget + limits.frameBytesMax;
+assert(nats.turns.lightReads.total * readBytesMax < nats.pendingBytesMax);
+assert(
+  nats.turns.heavyReads.total * readBytesMax +
+    nats.turns.chunks.running * limits.blobChunkBytes +
+    limits.frameBytesMax <
+    nats.pendingBytesMax,
+);
 // Every copy of the owner records has dropped a deleted view before its record goes.
 assert(limits.views.deletedRecordMs > 2 * limits.nats.bucketRereadMs);
 // A fork reports its progress well before the janitor would take it for dead.

@@ -1,5 +1,4 @@
 import { hasCode, unavailable } from '../common/errors.ts';
-import { storageFull } from '../nats/nats.ts';
 import { backoffMs, sleep } from '../common/waiting.ts';
 import { decodeFrameStart } from './frame.ts';
 import type { FrameKind, LogStream, PlacedFrame } from './stream.ts';
@@ -32,7 +31,7 @@ export async function commitFrame(
     const result = await stream.publish(frame, position, kind);
     if (result === 'stored') return true;
 
-    if (result === 'full') throw inDoubt ? outcomeUnknown() : storageFull(undefined);
+    if (typeof result !== 'string') throw inDoubt ? outcomeUnknown(result) : result;
     inDoubt ||= result !== 'unheard';
     let next: PlacedFrame | undefined;
     try {

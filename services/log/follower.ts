@@ -1,7 +1,7 @@
-import type { Subscription } from '@nats-io/transport-node';
 import { limits } from '../common/limits.ts';
 import type { Service } from '../common/service.ts';
 import type { Head } from './frame.ts';
+import { onFrames, type LiveFrame } from './live.ts';
 import { gapBefore, seekSequence } from './scan.ts';
 import { logGone, placeFrame, type LogStream, type PlacedFrame } from './stream.ts';
 
@@ -14,8 +14,8 @@ export class Follower implements Service {
   lastSequence = 0;
   /** Of the newest frame that has been taken or passed over. */
   head?: Head;
-  private readonly subscription: Subscription;
-  private held: { position: number; bytes: Uint8Array }[] = [];
+  private readonly live: { stop(): void };
+  private held: LiveFrame[] = [];
   private heldBytes = 0;
   private position?: number;
   private unsure = true;
@@ -27,15 +27,13 @@ export class Follower implements Service {
     onFrame: () => void,
   ) {
     this.reconnects = stream.nats.reconnects;
-    this.subscription = stream.nats.connection.subscribe(stream.liveSubject, {
-      callback: (error, message) => {
-        if (error || this.heldBytes > limits.log.heldBytesMax) this.unsure = true;
-        else {
-          this.held.push({ position: Number(message.headers?.last('Nats-Sequence')), bytes: message.data });
-          this.heldBytes += message.data.length + limits.log.heldFrameBytes;
-        }
-        onFrame();
-      },
+    this.live = onFrames(stream, (frame) => {
+      if (!frame || this.heldBytes > limits.log.heldBytesMax) this.unsure = true;
+      else {
+        this.held.push(frame);
+        this.heldBytes += frame.bytes.length + limits.log.heldFrameBytes;
+      }
+      onFrame();
     });
   }
 
@@ -65,7 +63,7 @@ export class Follower implements Service {
   }
 
   stop(): void {
-    this.subscription.unsubscribe();
+    this.live.stop();
   }
 
   private takeLive(): PlacedFrame[] {

@@ -1,9 +1,12 @@
 import assert from 'node:assert';
 import { headers, type MsgHdrs } from '@nats-io/transport-node';
-import { readDirect } from '../nats/direct-read.ts';
 import { ViewfoldError } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
 import type { LogAddress } from '../common/log-address.ts';
-import { ensureStream, isJetStreamError, jetStreamErrors, persist, type Nats } from '../nats/nats.ts';
+import type { Link } from '../nats/link.ts';
+import { ensureStream, persist, type Nats } from '../nats/nats.ts';
+import { isJetStreamError, jetStreamErrors, refusalOf } from '../nats/refusals.ts';
+import { isLarge } from '../nats/traffic.ts';
 import { decodeFrameStart, emptyHead, type FrameStart, type Head } from './frame.ts';
 
 /** A head, and the position in the stream of the frame that carries it. An empty log is at 0. */
@@ -22,7 +25,8 @@ export interface PlacedFrame extends FrameStart, Tip {
  */
 export type FrameKind = 'frame' | 'probe' | 'sweeping probe';
 
-export type PublishResult = 'stored' | 'lost' | 'full' | 'unheard' | 'unknown';
+/** An error is a refusal that waiting will not change. */
+export type PublishResult = 'stored' | 'lost' | 'unheard' | 'unknown' | ViewfoldError;
 
 export const logGone = () => new ViewfoldError('log_not_found', 'The log has been deleted.');
 
@@ -102,7 +106,10 @@ export class LogStream {
   /** One attempt to read from `position` on. A replica that is behind gives fewer frames, or none. */
   async read(position: number, count: number): Promise<PlacedFrame[]> {
     try {
-      const messages = await readDirect(this.nats, this.address.stream, { from: position, count });
+      const messages = await this.nats.traffic.read(this.address.tenantId, this.address.stream, {
+        from: position,
+        count,
+      });
       return messages.map((message) => placeFrame(message.position, message.data));
     } catch (error) {
       // Nobody answers for a deleted stream, and this says so.
@@ -125,22 +132,42 @@ export class LogStream {
   }
 
   /** One attempt to store a frame right after `position`. */
-  async publish(frame: Uint8Array, position: number, kind: FrameKind): Promise<PublishResult> {
-    if (!this.nats.connected) return 'unheard';
+  publish(frame: Uint8Array, position: number, kind: FrameKind): Promise<PublishResult> {
     const conditions: MsgHdrs = headers();
     conditions.set('Nats-Expected-Last-Sequence', String(position));
     if (kind === 'sweeping probe') conditions.set('Nats-Rollup', 'sub');
-    const subject = `${this.address.subject}.${kind === 'frame' ? 'frame' : 'probe'}`;
-    try {
-      const reply = await this.nats.requester.request(subject, frame, conditions);
-      if (typeof reply === 'string') return reply;
-      const { seq, error } = reply.json<{ seq?: number; error?: { err_code: number } }>();
-      const failed = (codes: readonly number[]) => codes.includes(error?.err_code ?? 0);
-      if (failed(jetStreamErrors.compareAndSetLost)) return 'lost';
-      if (failed(jetStreamErrors.storageFull)) return 'full';
-      return !error && seq === position + 1 ? 'stored' : 'unknown';
-    } catch {
-      return 'unknown';
-    }
+    const subject = `${this.address.subject}.${kind === 'frame' ? 'frame' : probeWordOf(frame)}`;
+    const send = async (link: Link): Promise<PublishResult> => {
+      if (!link.connected) return 'unheard';
+      try {
+        const reply = await link.requester.request(subject, frame, conditions);
+        return typeof reply === 'string' ? reply : resultOf(reply.json(), position);
+      } catch {
+        return 'unknown';
+      }
+    };
+    return isLarge(frame) ? this.nats.traffic.writeLarge(this.address.tenantId, send) : send(this.nats);
   }
+}
+
+interface Acknowledgement {
+  seq?: number;
+  error?: { err_code: number; description: string };
+}
+
+function resultOf({ seq, error }: Acknowledgement, position: number): PublishResult {
+  if (!error) return seq === position + 1 ? 'stored' : 'unknown';
+  if (jetStreamErrors.compareAndSetLost.some((code) => code === error.err_code)) return 'lost';
+  return refusalOf(error.err_code, error.description) ?? 'unknown';
+}
+
+/**
+ * To roll a subject up, JetStream reads every block from its first message to its last, and blocks the stream
+ * meanwhile. So each stretch of a log has a subject of its own for probes, and a sweep reads that stretch alone.
+ */
+function probeWordOf(frame: Uint8Array): string {
+  const { totalBytes, nextSequence } = decodeFrameStart(frame).head;
+  const { bytes, events } = limits.nats.probeStretch;
+  const stretch = Math.floor(totalBytes / bytes) + Math.floor(nextSequence / events);
+  return `probe-${stretch}`;
 }

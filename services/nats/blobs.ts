@@ -3,9 +3,12 @@ import { DiscardPolicy } from '@nats-io/jetstream';
 import { ByteReader, ByteWriter, FormatError } from '../common/binary.ts';
 import { readDirect } from './direct-read.ts';
 import { limits } from '../common/limits.ts';
+import type { Link } from './link.ts';
 import { ensureStream, persist, type Nats } from './nats.ts';
+import { isLarge } from './traffic.ts';
 
 const stream = 'VF_BLOBS';
+export { stream as objectStream };
 const prefix = 'vf.blob.';
 const formatVersion = 1;
 
@@ -29,8 +32,13 @@ export class Blobs {
   }
 
   async put(name: string, bytes: Uint8Array): Promise<void> {
-    const publish = (part: string | number, data: Uint8Array) =>
-      persist(() => this.nats.jetStream.jetstream().publish(`${prefix}${name}.${part}`, data));
+    const { traffic, room } = this.nats;
+    const publish = (part: string | number, data: Uint8Array) => {
+      const send = ({ jetStream }: Link) => jetStream.jetstream().publish(`${prefix}${name}.${part}`, data);
+      return persist(() => (isLarge(data) ? traffic.moveChunk(send) : send(this.nats)));
+    };
+    // Objects may go on when appends have stopped, since a view's anchors let its events be purged.
+    await room.admit(bytes.length, 1 / 2);
     const chunks = Math.ceil(bytes.length / limits.blobChunkBytes);
     for (let index = 0; index < chunks; index++) {
       await publish(
@@ -87,11 +95,11 @@ export class Blobs {
 
   private part(name: string, part: string | number): Promise<Uint8Array | undefined> {
     const subject = `${prefix}${name}.${part}`;
-    return persist(async () => {
-      const [message] = await readDirect(this.nats, stream, { from: 1, count: 1, subject });
+    const read = async (link: Link) => {
+      const [message] = await readDirect(link, stream, { from: 1, count: 1, subject });
       // The replica that answered may be behind, so only the leader can say that a part is missing.
-      return (message ?? (await this.nats.jetStream.streams.getMessage(stream, { last_by_subj: subject })))
-        ?.data;
-    });
+      return (message ?? (await link.jetStream.streams.getMessage(stream, { last_by_subj: subject })))?.data;
+    };
+    return persist(() => (part === 'end' ? read(this.nats) : this.nats.traffic.moveChunk(read)));
   }
 }

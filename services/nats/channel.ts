@@ -6,10 +6,16 @@ import { limits } from '../common/limits.ts';
 import type { Logger } from '../common/logger.ts';
 import type { Nats } from './nats.ts';
 import type { Service } from '../common/service.ts';
+import { Tally } from '../common/tally.ts';
+import { Turns } from '../common/turns.ts';
+import { within } from '../common/waiting.ts';
+import { isLarge } from './traffic.ts';
 
 export interface Message<Fields> {
   fields: Fields;
   payload: Uint8Array;
+  /** Whose turn a large payload takes. It is not sent. */
+  tenantId?: string;
 }
 
 /** Names a kind of call, and carries the types of its request and reply. */
@@ -28,6 +34,8 @@ interface Call {
   silentTicks: number;
   silentTicksMax: number;
   ticks: number;
+  /** A large one waits for its turn. */
+  sent: boolean;
 }
 
 interface Peer {
@@ -35,6 +43,9 @@ interface Peer {
   calls: Map<number, Call>;
   /** The peer's calls that we have not answered yet. */
   serving: Set<number>;
+  /** Large payloads go a piece at a time, each once the peer has read the one before. */
+  pieces?: Turns;
+  onPong?: (() => void) | undefined;
 }
 
 const kind = { call: 1, reply: 2, part: 3, error: 4, ping: 5, pong: 6 } as const;
@@ -42,7 +53,7 @@ const kind = { call: 1, reply: 2, part: 3, error: 4, ping: 5, pong: 6 } as const
 /**
  * Calls between gateways and workers, over NATS. What is sent to a peer in one pass of the event loop
  * travels as one message, and a reply may be larger than a message. A call may take long, but fails
- * soon after its peer stops answering pings.
+ * soon after its peer stops answering pings. Large payloads are paced, or NATS would cut the peer off.
  */
 export class Channel implements Service {
   /** New for each process, so that a restarted node is never taken for its former self. */
@@ -51,6 +62,7 @@ export class Channel implements Service {
   private readonly handlers = new Map<string, (request: Message<never>) => Promise<Message<unknown>>>();
   private readonly subscriptions: Subscription[];
   private readonly ticker = setInterval(() => this.tick(), limits.nats.channelTickMs);
+  private readonly waitingBytes = new Tally();
   private lastCall = 0;
   private stopped = false;
 
@@ -85,8 +97,16 @@ export class Channel implements Service {
       if (this.stopped) return reject(new PeerLost('this node is stopping'));
       const id = ++this.lastCall;
       const silentTicksMax = silenceMs / limits.nats.channelTickMs;
-      this.peer(to).calls.set(id, { resolve, reject, parts: [], silentTicks: 0, silentTicksMax, ticks: 0 });
-      this.send(to, kind.call, id, [method.name, request.fields], request.payload);
+      const { calls } = this.peer(to);
+      const call = { resolve, reject, parts: [], silentTicks: 0, silentTicksMax, ticks: 0, sent: false };
+      calls.set(id, call);
+      const send = () => {
+        call.sent = calls.has(id);
+        if (call.sent) this.send(to, kind.call, id, [method.name, request.fields], request.payload);
+        return call.sent;
+      };
+      if (isLarge(request.payload)) void this.paced(to, request.tenantId, send);
+      else send();
     });
   }
 
@@ -113,6 +133,39 @@ export class Channel implements Service {
     peer.outbox ??= new ByteWriter(payload.length + 1_024);
     peer.outbox.varint(type).varint(id).text(JSON.stringify(fields)).bytes(payload);
     if (peer.outbox.length > limits.nats.channelPartBytes) this.flush(to, peer);
+  }
+
+  /** Sends in the tenant's turn, and keeps that until the peer has read it. False if the peer is silent. */
+  private paced(to: string, tenantId = '', send: () => boolean): Promise<boolean> {
+    const peer = this.peer(to);
+    peer.pieces ??= new Turns('pieces', { running: 1, waiting: Infinity, total: 1 });
+    return peer.pieces.run(tenantId, async () => {
+      if (this.stopped || !send()) return false;
+      this.send(to, kind.ping, 0, []);
+      const pong = new Promise<true>((resolve) => (peer.onPong = () => resolve(true)));
+      const heard = await within(limits.natsRequestMs, pong);
+      peer.onPong = undefined;
+      return !!heard;
+    });
+  }
+
+  /** Sends a large reply's payload in parts, and returns their number. Undefined if the peer is silent. */
+  private async sendParts(to: string, id: number, { payload, tenantId = '' }: Message<unknown>) {
+    const held = this.waitingBytes.of(tenantId);
+    if (held > 0 && held + payload.length > limits.nats.channelWaitingBytesMax)
+      throw new ViewfoldError('rate_limited', 'Too many large answers are under way. Slow down.');
+    this.waitingBytes.add(tenantId, payload.length);
+    try {
+      let parts = 0;
+      for (let at = 0; at < payload.length; at += limits.nats.channelPartBytes, parts++) {
+        const part = payload.subarray(at, at + limits.nats.channelPartBytes);
+        const send = () => (this.send(to, kind.part, id, null, part), true);
+        if (!(await this.paced(to, tenantId, send))) return undefined;
+      }
+      return parts;
+    } finally {
+      this.waitingBytes.add(tenantId, -payload.length);
+    }
   }
 
   private flush(to: string, peer: Peer): void {
@@ -149,6 +202,7 @@ export class Channel implements Service {
     }
     if (type === kind.pong) {
       for (const call of peer.calls.values()) call.silentTicks = 0;
+      peer.onPong?.();
       // A reply would have come before the pong, so these calls or their replies were lost.
       return this.lose(from, fields as number[]);
     }
@@ -174,16 +228,10 @@ export class Channel implements Service {
       const handler = this.handlers.get(method);
       if (!handler) throw new ViewfoldError('unavailable', 'An upgrade is under way. Try again.');
       const reply = await handler({ fields, payload });
-      let rest = reply.payload;
-      let parts = 0;
-      for (
-        ;
-        rest.length > limits.nats.channelPartBytes;
-        rest = rest.subarray(limits.nats.channelPartBytes), parts++
-      ) {
-        this.send(to, kind.part, id, null, rest.subarray(0, limits.nats.channelPartBytes));
-      }
-      this.send(to, kind.reply, id, [parts, reply.fields], rest);
+      if (!isLarge(reply.payload)) return this.send(to, kind.reply, id, [0, reply.fields], reply.payload);
+      const parts = await this.sendParts(to, id, reply);
+      // Should the peer wake, its next ping tells it that the call is lost.
+      if (parts !== undefined) this.send(to, kind.reply, id, [parts, reply.fields]);
     } catch (err) {
       if (!(err instanceof ViewfoldError)) this.logger.error({ err, method }, 'a call failed');
       const error =
@@ -202,12 +250,13 @@ export class Channel implements Service {
       let waiting = false;
       for (const [callId, call] of peer.calls) {
         waiting ||= call.ticks > 0;
-        if (++call.ticks % 5 === 0) doubted.push(callId);
+        if (++call.ticks % 5 === 0 && call.sent) doubted.push(callId);
         if (++call.silentTicks > call.silentTicksMax) silent.push(callId);
       }
       this.lose(id, silent);
       if (waiting) this.send(id, kind.ping, 0, doubted);
-      else if (peer.calls.size + peer.serving.size === 0 && !peer.outbox) this.peers.delete(id);
+      else if (peer.calls.size + peer.serving.size === 0 && !peer.outbox && !peer.onPong)
+        this.peers.delete(id);
     }
   }
 

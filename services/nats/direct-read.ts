@@ -1,6 +1,6 @@
 import { createInbox } from '@nats-io/transport-node';
-import { limits, MiB } from '../common/limits.ts';
-import type { Nats } from './nats.ts';
+import { limits } from '../common/limits.ts';
+import type { Link } from './link.ts';
 
 export interface StoredMessage {
   /** JetStream's sequence. In Viewfold, "sequence" always means an event's. */
@@ -23,8 +23,10 @@ const status = { message: 0, endOfBatch: 204, notFound: 404 } as const;
  *
  * The client's own `getBatch` is not used, since it waits forever when the server dies mid-batch.
  */
-export function readDirect({ connection }: Nats, stream: string, read: DirectRead): Promise<StoredMessage[]> {
+export function readDirect(link: Link, stream: string, read: DirectRead): Promise<StoredMessage[]> {
   return new Promise((resolve, reject) => {
+    const { connection } = link;
+    if (!link.connected) throw new Error('NATS is not connected');
     const messages: StoredMessage[] = [];
     const reply = createInbox();
     const finish = (error?: Error) => {
@@ -50,7 +52,12 @@ export function readDirect({ connection }: Nats, stream: string, read: DirectRea
       },
     });
     const stalled = setTimeout(() => finish(new Error(`reading ${stream} stalled`)), limits.natsRequestMs);
-    const request = { seq: read.from, batch: read.count, max_bytes: 2 * MiB, next_by_subj: read.subject };
+    const request = {
+      seq: read.from,
+      batch: read.count,
+      max_bytes: limits.nats.readBytesTarget,
+      next_by_subj: read.subject,
+    };
     connection.publish(`$JS.API.DIRECT.GET.${stream}`, JSON.stringify(request), { reply });
   });
 }

@@ -1,93 +1,58 @@
-import {
-  JetStreamApiError,
-  jetstreamManager,
-  StorageType,
-  type JetStreamManager,
-  type StreamConfig,
-} from '@nats-io/jetstream';
-import { connect, type NatsConnection } from '@nats-io/transport-node';
-import { CommandError, messageOf, unavailable, ViewfoldError } from '../common/errors.ts';
+import { JetStreamApiError, StorageType, type StreamConfig } from '@nats-io/jetstream';
 import { FormatError } from '../common/binary.ts';
-import { leaveCutOffServers } from './cut-off.ts';
+import { unavailable, ViewfoldError } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import type { Logger } from '../common/logger.ts';
 import { metrics } from '../common/metrics.ts';
-import { connectionOptions } from './options.ts';
-import { Requester } from './requester.ts';
-import type { Service } from '../common/service.ts';
+import { Scope } from '../common/service.ts';
 import type { Settings } from '../common/settings.ts';
-import { backoffMs, sleep, within } from '../common/waiting.ts';
+import { backoffMs, sleep } from '../common/waiting.ts';
+import { openLink, type Link } from './link.ts';
+import { connectionOptions } from './options.ts';
+import { isJetStreamError, refusalIn } from './refusals.ts';
+import { Room } from './room.ts';
+import { Traffic } from './traffic.ts';
 
-/** JetStream's error numbers, by what they mean to us. */
-export const jetStreamErrors = {
-  compareAndSetLost: [10071, 10164],
-  streamNotFound: [10059],
-  messageNotFound: [10037],
-  storageFull: [10002, 10023, 10047, 10077],
-} as const;
+export { isJetStreamError };
 
-export function isJetStreamError(error: unknown, kind: keyof typeof jetStreamErrors): boolean {
-  return error instanceof JetStreamApiError && jetStreamErrors[kind].some((code) => code === error.code);
-}
-
-export interface Nats extends Service {
-  connection: NatsConnection;
-  jetStream: JetStreamManager;
-  requester: Requester;
+/** A process's way to NATS. It is itself the link for all that is small. */
+export interface Nats extends Link {
   replicas: number;
-  /** Goes up with each reconnection, after which messages may have been missed. */
-  readonly reconnects: number;
-  readonly connected: boolean;
+  traffic: Traffic;
+  room: Room;
 }
 
 export async function connectNats(settings: Settings, logger: Logger): Promise<Nats> {
   const options = connectionOptions(settings);
-  const connection = await connect(options).catch((error: unknown) => {
-    const servers = String(options.servers);
-    throw new CommandError(
-      `Cannot connect to NATS at ${servers} (${messageOf(error)}). Check VIEWFOLD_NATS_URL.`,
-    );
+  const { links, stop } = await Scope.open(async (scope) => {
+    const open = async (name: string) =>
+      scope.add(
+        await openLink({ ...options, name }, logger, (connected) => {
+          if (name === options.name) metrics.natsConnected.set(Number(connected));
+          logger.warn({ name }, connected ? 'connected to NATS again' : 'lost the connection to NATS');
+        }),
+      );
+    const main = await open(options.name!);
+    return { links: { main, light: await open('viewfold-light'), heavy: await open('viewfold-heavy') } };
   });
-  const unfit = whyUnfit(connection);
-  if (unfit) {
-    await connection.close();
-    throw new CommandError(unfit);
-  }
-  const nats = {
-    connection,
-    jetStream: await jetstreamManager(connection, { checkAPI: false, timeout: limits.natsRequestMs }),
-    requester: new Requester(connection),
-    replicas: settings['nats.replicas'],
-    reconnects: 0,
-    connected: true,
-    async stop(): Promise<void> {
-      await within(200, connection.flush()).catch(() => {});
-      // Closing ends the request that the watch may be waiting for.
-      await Promise.all([watch.stop(), connection.close()]);
-    },
-  };
-  const watch: Service = leaveCutOffServers(nats, logger);
+  const { main, light, heavy } = links;
+  const replicas = settings['nats.replicas'];
   metrics.natsConnected.set(1);
-  void (async () => {
-    for await (const { type } of connection.status()) {
-      if (type !== 'disconnect' && type !== 'reconnect') continue;
-      nats.connected = type === 'reconnect';
-      metrics.natsConnected.set(Number(nats.connected));
-      if (nats.connected) nats.reconnects++;
-      logger.warn(nats.connected ? 'connected to NATS again' : 'lost the connection to NATS');
-    }
-  })();
-  return nats;
-}
-
-function whyUnfit({ info }: NatsConnection): string | undefined {
-  const [major = 0, minor = 0] = (info?.version ?? '').split('.').map(Number);
-  if (major < 2 || (major === 2 && minor < 12)) return `NATS ${info?.version} is too old. Run 2.12 or newer.`;
-  if (!info?.jetstream) return 'NATS runs without JetStream. Enable it, with sync_interval: always.';
-  if (info.max_payload < limits.natsPayloadBytes) {
-    return `NATS accepts only ${info.max_payload} bytes in a message. Set max_payload: 16MB in its configuration.`;
-  }
-  return undefined;
+  return {
+    connection: main.connection,
+    jetStream: main.jetStream,
+    requester: main.requester,
+    get connected() {
+      return main.connected;
+    },
+    get reconnects() {
+      return main.reconnects + heavy.reconnects;
+    },
+    replicas,
+    traffic: new Traffic(light, heavy),
+    room: new Room(main.jetStream, replicas),
+    stop,
+  };
 }
 
 /** Repeats a step that is safe to repeat, to wait out a restart of NATS or a change of stream leader. */
@@ -98,18 +63,16 @@ export async function persist<T>(step: () => Promise<T>, waitMs: number = limits
       return await step();
     } catch (error) {
       if (error instanceof ViewfoldError || error instanceof FormatError) throw error;
-      if (isJetStreamError(error, 'storageFull')) throw storageFull(error);
+      const refusal = refusalIn(error);
+      if (refusal) throw refusal;
       const closed = error instanceof Error && error.name === 'ClosedConnectionError';
-      if (closed || performance.now() > deadline)
-        throw unavailable('Storage does not answer. Try again.', error);
+      if (closed || performance.now() > deadline) {
+        const says = error instanceof JetStreamApiError ? ` (NATS says: ${error.message})` : '';
+        throw unavailable(`Storage does not answer${says}. Try again.`, error);
+      }
       await sleep(backoffMs(failures));
     }
   }
-}
-
-export function storageFull(cause: unknown): ViewfoldError {
-  const message = 'Storage cannot take writes, most likely because its disk is full. Try again later.';
-  return new ViewfoldError('unavailable', message, { storage_full: true }, { cause });
 }
 
 /** Deleting starts with a write, and must still work when it is the way to make room. */

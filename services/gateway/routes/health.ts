@@ -1,5 +1,6 @@
 import { Type } from 'typebox';
 import { unavailable } from '../../common/errors.ts';
+import { whyUnready } from '../../nats/readiness.ts';
 import type { GatewayContext } from '../context.ts';
 import type { App } from '../http/server.ts';
 
@@ -17,11 +18,13 @@ export function healthRoutes(app: App, { nats }: GatewayContext): void {
   const readySchema = {
     tags: ['Health'],
     summary: 'Whether the gateway should get requests',
-    description: 'It stays ready while Postgres is down, since appends and queries go on.',
+    description:
+      'It needs JetStream to answer. It stays ready while Postgres is down or storage is full, since most requests still work.',
     response,
   };
-  app.get('/readyz', { config, schema: readySchema }, () => {
-    if (!nats.connected) throw unavailable('The gateway is not connected to NATS.');
+  app.get('/readyz', { config, schema: readySchema }, async () => {
+    const trouble = await whyUnready(nats);
+    if (trouble) throw unavailable(trouble);
     if (!app.server.listening) throw unavailable('The gateway is stopping.');
     return ok;
   });

@@ -1,0 +1,56 @@
+/** What JetStream's errors mean to us, and what a client is told of them. */
+import { JetStreamApiError } from '@nats-io/jetstream';
+import { PermissionViolationError } from '@nats-io/transport-node';
+import { ViewfoldError } from '../common/errors.ts';
+
+/** JetStream's error numbers, from `server/errors.json` in its source. */
+export const jetStreamErrors = {
+  compareAndSetLost: [10071, 10164],
+  streamNotFound: [10059],
+  messageNotFound: [10037],
+  storageFull: [10002, 10023, 10047, 10077],
+  /** A limit or a setting of NATS stands in the way, so asking again gives the same. */
+  forGood: [10027, 10039, 10052, 10054, 10058, 10065, 10074, 10097, 10109, 10111, 10113, 10120, 10122],
+} as const;
+
+export function isJetStreamError(error: unknown, kind: keyof typeof jetStreamErrors): boolean {
+  return error instanceof JetStreamApiError && jetStreamErrors[kind].some((code) => code === error.code);
+}
+
+export function storageFull(reason: string, cause?: unknown): ViewfoldError {
+  const message = `Storage is full (${reason}). Delete or trim logs, or have the operator make room.`;
+  return new ViewfoldError('unavailable', message, { storage_full: true }, { cause });
+}
+
+function refused(reason: string, hint: string, cause?: unknown): ViewfoldError {
+  return new ViewfoldError('unavailable', `NATS refuses this: ${reason}. ${hint}`, {}, { cause });
+}
+
+/** The error for an answer that waiting will not change. Undefined when it may. */
+export function refusalOf(code: number, reason: string, cause?: unknown): ViewfoldError | undefined {
+  const is = (kind: keyof typeof jetStreamErrors) => jetStreamErrors[kind].some((other) => other === code);
+  // NATS keeps the cause of the first to its own log.
+  if (/error creating store|too many open files/.test(reason))
+    return refused(
+      reason,
+      'It has run out of file descriptors (ulimit -n) or of disk, as its log tells.',
+      cause,
+    );
+  if (/maximum number of streams/.test(reason))
+    return refused(reason, 'Each log takes a stream and a file descriptor (ulimit -n). Delete logs.', cause);
+  // A stream that is stopping says this under the number of a failed write.
+  if (/store is closed/.test(reason)) return undefined;
+  // Servers that are offline may come back with room.
+  if (is('storageFull') || /^(?!.*offline).*insufficient storage/.test(reason))
+    return storageFull(reason, cause);
+  return is('forGood') ? refused(reason, "Its operator must change NATS's settings.", cause) : undefined;
+}
+
+/** The same for what the client throws. */
+export function refusalIn(error: unknown): ViewfoldError | undefined {
+  if (error instanceof JetStreamApiError) return refusalOf(error.code, error.message, error);
+  const denial = [error, (error as Error | undefined)?.cause].find(
+    (each) => each instanceof PermissionViolationError,
+  );
+  return denial && refused(denial.message, "Its operator must change the user's permissions.", error);
+}
