@@ -9,7 +9,7 @@ import type { Settings } from './settings.ts';
 /** Serves `/metrics`, `/healthz` and `/readyz` on a port of their own, which tenants are not given. */
 export async function startMonitor(
   settings: Settings,
-  isReady: () => Promise<boolean> | boolean,
+  isReady: () => boolean,
 ): Promise<Service & { url?: string }> {
   const port = settings['monitor.port'];
   if (port === undefined) return { stop() {} };
@@ -17,7 +17,7 @@ export async function startMonitor(
 
   async function answer(path: string | undefined): Promise<[status: number, text: string]> {
     if (path === '/healthz') return [200, 'ok\n'];
-    if (path === '/readyz') return (await isReady()) ? [200, 'ok\n'] : [503, 'not ready\n'];
+    if (path === '/readyz') return isReady() ? [200, 'ok\n'] : [503, 'not ready\n'];
     if (path !== '/metrics') return [404, 'There are /metrics, /healthz and /readyz.\n'];
     for (const collect of collectors) collect();
     return [200, await register.metrics()];

@@ -4,6 +4,7 @@ import { readDirect } from './direct-read.ts';
 import { limits } from '../common/limits.ts';
 import type { Logger } from '../common/logger.ts';
 import { isJetStreamError, persist, type Nats } from './nats.ts';
+import { noteWrite } from './readiness.ts';
 import { repeat, type Loop, type Service } from '../common/service.ts';
 
 export interface Entry<T> {
@@ -55,7 +56,7 @@ export class Bucket<T> implements Service {
 
   /** One attempt to write, whatever is there. Returns the write's revision. */
   async put(key: string, value: T): Promise<number> {
-    const revision = await this.kv.put(key, JSON.stringify(value));
+    const revision = await noteWrite(this.nats, this.kv.put(key, JSON.stringify(value)));
     this.remember(key, { value, revision });
     return revision;
   }

@@ -1,27 +1,28 @@
 import { messageOf } from '../common/errors.ts';
-import { limits } from '../common/limits.ts';
-import { objectStream } from './blobs.ts';
 import type { Nats } from './nats.ts';
+import { refusalIn } from './refusals.ts';
 
-/** Anyone may ask a gateway, so an answer is shared while it is on its way and for a moment after. */
-const answers = new WeakMap<Nats, Promise<string | undefined>>();
+const failures = new WeakMap<Nats, string | undefined>();
+
+/** Takes note of how a write ends. Every process makes some all the time: heartbeats, or beacons. */
+export async function noteWrite<T>(nats: Nats, write: Promise<T>): Promise<T> {
+  try {
+    const result = await write;
+    failures.delete(nats);
+    return result;
+  } catch (error) {
+    // Were all gateways taken out of service for a full store, nobody could delete anything.
+    const full = refusalIn(error)?.details.storage_full;
+    failures.set(nats, full ? undefined : `JetStream takes no writes (${messageOf(error)}).`);
+    throw error;
+  }
+}
 
 /**
- * Why this process cannot use storage now. A connection proves little: NATS goes on answering pings after it
- * has turned JetStream off for a full disk, or has lost its majority.
+ * Why this process cannot use storage now. A connection proves little: NATS goes on answering pings after its
+ * disk has filled, or it has lost its majority.
  */
-export async function whyUnready(nats: Nats): Promise<string | undefined> {
-  if (![nats, nats.traffic.light, nats.traffic.heavy].every(({ connected }) => connected))
-    return 'There is no connection to NATS.';
-  let answer = answers.get(nats);
-  if (!answer) {
-    answer = nats.jetStream.streams.info(objectStream).then(
-      ({ cluster }) =>
-        cluster?.replicas?.length && !cluster.leader ? 'JetStream has no leader.' : undefined,
-      (error: unknown) => `JetStream does not answer (${messageOf(error)}).`,
-    );
-    answers.set(nats, answer);
-    void answer.then(() => setTimeout(() => answers.delete(nats), limits.nats.readinessMs).unref());
-  }
-  return answer;
+export function whyUnready(nats: Nats): string | undefined {
+  const connected = [nats, nats.traffic.light, nats.traffic.heavy].every((link) => link.connected);
+  return connected ? failures.get(nats) : 'There is no connection to NATS.';
 }

@@ -38,6 +38,4 @@ export const nats = {
   /** While there are writes. */
   roomMeasureMs: { limited: 1_000, unlimited: 60_000 },
   roomRecentMs: 100,
-  /** How long an answer about readiness is given again. */
-  readinessMs: 500,
 } as const;

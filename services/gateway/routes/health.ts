@@ -19,11 +19,11 @@ export function healthRoutes(app: App, { nats }: GatewayContext): void {
     tags: ['Health'],
     summary: 'Whether the gateway should get requests',
     description:
-      'It needs JetStream to answer. It stays ready while Postgres is down or storage is full, since most requests still work.',
+      'It needs JetStream to take writes. It stays ready while Postgres is down or storage is full, since most requests still work.',
     response,
   };
-  app.get('/readyz', { config, schema: readySchema }, async () => {
-    const trouble = await whyUnready(nats);
+  app.get('/readyz', { config, schema: readySchema }, () => {
+    const trouble = whyUnready(nats);
     if (trouble) throw unavailable(trouble);
     if (!app.server.listening) throw unavailable('The gateway is stopping.');
     return ok;
