@@ -29,13 +29,22 @@ const restricted = (files, regex, message) => ({
   rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
 });
 
+/** The folders that may use a library, where not all may. */
+const libraries = {
+  '^(@?fastify(/|$)|node:http2$)': ['gateway'],
+  '^@nats-io/': ['nats', 'log', 'backend', 'backup'],
+  '^pg$': ['catalog', 'backup', 'embedded'],
+};
+
 const layering = Object.entries(mayImport).map(([folder, allowed]) => {
   const regex = `^(\\.\\./)+(?!(${[folder, ...allowed].join('|')})(/|$))(${folders.join('|')})/`;
-  return restricted(
-    `services/${folder}/**`,
-    regex,
-    `services/${folder} may import only: ${allowed.join(', ') || 'itself'}.`,
-  );
+  const patterns = [
+    { regex, message: `services/${folder} may import only: ${allowed.join(', ') || 'itself'}.` },
+    ...Object.entries(libraries)
+      .filter(([, users]) => !users.includes(folder))
+      .map(([regex, users]) => ({ regex, message: `Only these may use that: ${users.join(', ')}.` })),
+  ];
+  return { files: [`services/${folder}/**`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
 });
 
 /** By depth, since the console has folders of its own that are named like those of `services/`. */

@@ -1,3 +1,4 @@
+import assert from 'node:assert';
 import { limits } from '../common/limits.ts';
 import type { Service } from '../common/service.ts';
 import type { Head } from './frame.ts';
@@ -94,6 +95,8 @@ export class Follower implements Service {
 
   private accept(frame: PlacedFrame): boolean {
     if (frame.head.deleted) throw logGone();
+    // A view that took this frame would be built on a history with a hole in it.
+    assert(frame.startSequence <= this.nextSequence);
     if (frame.position >= (this.position ?? 0)) this.head = frame.head;
     this.position = Math.max(this.position ?? 0, frame.position + 1);
     if (frame.head.nextSequence <= this.nextSequence) return false;
