@@ -84,6 +84,7 @@ const definitions = {
   'limits.connections': integer(20_000, 1),
   'limits.waiting_queries_per_tenant': integer(10_000, 1),
   'limits.streams_per_tenant': integer(10_000, 1),
+  'limits.schema_processes': integer(16, 2, 1_000),
 
   'quotas.max_logs': integer(10_000, 0),
   'quotas.max_views': integer(1_000, 0),
