@@ -1,57 +1,59 @@
 import type pg from 'pg';
 import type { Queries } from '../catalog/database.ts';
-import { lockCatalog, migrateTo, queriesOf, restoreTable } from '../catalog/migrate.ts';
+import {
+  catalogVersion,
+  lockCatalog,
+  migrateTo,
+  ourSchema,
+  queriesOf,
+  restoreTable,
+  versionTable,
+} from '../catalog/migrate.ts';
 import { CommandError } from '../common/errors.ts';
 import type { Contents, FileReader } from './file-reader.ts';
 import { jsonOf, type Absent } from './format.ts';
-import { migratedNames } from './migrated-names.ts';
-import { fixTextForms, hasTable, listTables, ourSchema, quote, type Table } from './tables.ts';
+import { migratedObjects, objectKinds } from './migrated-objects.ts';
+import { fixTextForms, listTables, quote, type Table } from './tables.ts';
 
 /**
- * Builds the catalog as it was at the backup's version, fills it, and migrates on. All of that is one
- * transaction, which also removes the flag: its commit is what makes the installation whole.
+ * Builds the catalog as it was at the backup's version, fills it, and migrates on. All of that is in the
+ * caller's transaction, which also removes the flag: its commit is what makes the installation whole.
  */
-export async function loadCatalog(
-  client: pg.Client,
-  file: FileReader,
-  { catalogVersion, absent }: Contents,
-): Promise<void> {
+export async function loadCatalog(client: pg.Client, file: FileReader, contents: Contents): Promise<void> {
   const queries = queriesOf(client);
-  await queries.rows('begin');
   await lockCatalog(queries);
   await fixTextForms(queries);
   // Gateways that run already go on signing tokens with their keys.
-  const signingKeys = (await hasTable(queries, 'signing_keys'))
-    ? await queries.rows('select * from signing_keys')
-    : [];
-  await dropCatalog(queries);
-  await migrateTo(client, catalogVersion);
-  const ours = migratedNames();
-  const tables = (await listTables(queries)).filter(({ name }) => ours.has(name));
+  const signingKeys =
+    (await catalogVersion(queries)) > 0 ? await queries.rows('select * from signing_keys') : [];
+  await rebuildCatalog(client, contents.catalogVersion);
+  const ours = migratedObjects(contents.catalogVersion).table;
+  const tables = (await listTables(queries)).filter(({ name }) => ours.includes(name));
   await withoutChecks(queries, tables, () => loadRows(queries, file, tables));
   await migrateTo(client);
   await queries.rows(
     'insert into signing_keys select * from json_populate_recordset(null::signing_keys, $1) on conflict do nothing',
     JSON.stringify(signingKeys),
   );
-  await leaveToJanitor(queries, absent);
+  await leaveToJanitor(queries, contents.absent);
   await queries.rows(`drop table ${restoreTable}`);
-  await queries.rows('commit');
 }
 
-/** An empty catalog may be of a later version than the backup. Whatever else is in the schema stays. */
-async function dropCatalog(queries: Queries): Promise<void> {
-  const objects = await queries.rows<{ kind: string; name: string }>(
-    `select * from (
-       select case relkind when 'v' then 'view' when 'm' then 'materialized view' when 'S' then 'sequence'
-         else 'table' end as kind, relname as name
-       from pg_class where relnamespace = ${ourSchema} and relkind in ('r', 'p', 'v', 'm', 'S')
-       union all select 'routine', proname from pg_proc where pronamespace = ${ourSchema}
-       union all select 'type', typname from pg_type where typnamespace = ${ourSchema} and typtype in ('e', 'd')
-     ) as objects where name = any($1)`,
-    [...migratedNames(), 'schemaversion'],
-  );
-  for (const { kind, name } of objects) await queries.rows(`drop ${kind} if exists ${quote(name)} cascade`);
+/**
+ * Replaces the catalog, which may be of a later version than the backup, with an empty one of `version`. Only
+ * what its recorded migrations made is dropped, and Postgres refuses that if anything else depends on it.
+ */
+export async function rebuildCatalog(client: pg.Client, version: number): Promise<void> {
+  const queries = queriesOf(client);
+  const current = await catalogVersion(queries);
+  const objects = migratedObjects(current);
+  if (current > 0) objects.table.push(versionTable);
+  const [{ schema }] = (await queries.rows('select current_schema() as schema')) as [{ schema: string }];
+  for (const kind of objectKinds) {
+    const names = objects[kind].map((name) => `${quote(schema)}.${quote(name)}`);
+    if (names.length > 0) await queries.rows(`drop ${kind} if exists ${names.join()} restrict`);
+  }
+  await migrateTo(client, version);
 }
 
 /** Lets rows come in any order and fire no triggers. Putting the foreign keys back checks every row. */

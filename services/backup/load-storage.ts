@@ -5,12 +5,13 @@ import type { LogAddress } from '../common/log-address.ts';
 import { persist, type Nats } from '../nats/nats.ts';
 import { LogStream } from '../log/stream.ts';
 import { jsonOf, type Entry } from './format.ts';
-import { objectPrefix } from './streams.ts';
+import { objectPrefix, restoredPrefix, streamOfBucket } from './streams.ts';
 
 /** Stores the file's objects, buckets and logs, with as many replicas as the settings ask for. */
 export async function loadStorage(nats: Nats, entries: AsyncIterable<Entry>): Promise<void> {
   const jetStream = nats.jetStream.jetstream();
   await Blobs.open(nats);
+  const list = (stream: string) => persist(() => jetStream.publish(restoredPrefix + stream));
   let log: LogLoader | undefined;
   for await (const entry of entries) {
     const { kind, name, data } = entry;
@@ -19,10 +20,13 @@ export async function loadStorage(nats: Nats, entries: AsyncIterable<Entry>): Pr
 
     if (kind === 'part') await persist(() => jetStream.publish(objectPrefix + name, data));
     if (kind === 'value') await persist(() => jetStream.publish(`$KV.${name}`, data));
-    if (kind === 'bucket')
+    if (kind === 'bucket') {
+      await list(streamOfBucket(name));
       await persist(() => new Kvm(jetStream).create(name, { history: 1, replicas: nats.replicas }));
+    }
     if (kind === 'log') {
       const stream = new LogStream(nats, jsonOf<LogAddress>(entry));
+      await list(stream.address.stream);
       await stream.create();
       log = new LogLoader(stream);
     }

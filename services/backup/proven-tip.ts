@@ -18,7 +18,7 @@ export function provenTip(stream: LogStream, sequence: number, beganAtMs: number
     if (config.num_replicas === 1) return tip;
     const result = await stream.publish(encodeFrame(head, []), position, 'sweeping probe');
     // A full disk must not stand in the way of a backup.
-    if (result === 'stored' || result === 'full') return tip;
+    if (result === 'stored' || (typeof result !== 'string' && result.details.storage_full)) return tip;
     throw new Error('the head is not proven');
   });
 }

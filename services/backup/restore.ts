@@ -1,4 +1,4 @@
-import { connectClient, queriesOf } from '../catalog/migrate.ts';
+import { connectClient } from '../catalog/migrate.ts';
 import { CommandError, messageOf } from '../common/errors.ts';
 import type { Logger } from '../common/logger.ts';
 import { connectNats } from '../nats/nats.ts';
@@ -27,7 +27,7 @@ export async function restore(settings: Settings, logger: Logger, job: Restore):
     const client = await connectClient(settings);
     scope.add({ stop: () => client.end() });
     const nats = scope.add(await connectNats(settings, logger));
-    await claimTarget(queriesOf(client), nats);
+    await claimTarget(client, nats);
     await job.onClaimed?.();
     try {
       progress('Restoring components, snapshots and logs');
@@ -36,6 +36,7 @@ export async function restore(settings: Settings, logger: Logger, job: Restore):
       await loadStorage(nats, file.entries(onRead));
       progress('Restoring the catalog');
       await loadCatalog(client, file, contents);
+      await client.query('commit');
     } catch (error) {
       const cause = error instanceof Error && error.cause ? ` (${messageOf(error.cause)})` : '';
       const why = `${messageOf(error).replace(/\.( Try again.*)?$/, '')}${cause}`;

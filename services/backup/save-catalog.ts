@@ -6,7 +6,7 @@ import { packageVersion } from '../common/paths.ts';
 import type { FileWriter } from './file-writer.ts';
 import type { Start } from './format.ts';
 import { Inventory } from './inventory.ts';
-import { migratedNames } from './migrated-names.ts';
+import { migratedObjects } from './migrated-objects.ts';
 import type { Progress } from './progress.ts';
 import { fixTextForms, listCounters, listTables, quote, type Table } from './tables.ts';
 
@@ -28,12 +28,12 @@ export async function saveCatalog(database: Database, out: FileWriter, warn: Pro
     const createdAt = new Date().toISOString();
     const start: Start = { release: packageVersion(), createdAt, catalogVersion: version };
     await out.addJson('start', '', start);
-    const ours = migratedNames();
+    const ours = migratedObjects(version);
     for (const table of await listTables(copy)) {
-      if (ours.has(table.name)) await saveTable(copy, table, out);
+      if (ours.table.includes(table.name)) await saveTable(copy, table, out);
       else warn(`The table ${table.name} is not part of the catalog, and is left out.`);
     }
-    for (const { name, value } of await listCounters(copy, [...ours]))
+    for (const { name, value } of await listCounters(copy, [...ours.table, ...ours.sequence]))
       await out.addJson('counter', name, value);
     return Inventory.take(copy, database);
   });

@@ -95,7 +95,7 @@ async function saveFrames({ out, tick }: Source, stream: LogStream, tip: Tip) {
       from = position + 1;
       // The tip may be a probe that has been swept since. Then the frame after it carries the head.
       const last = position >= tip.position;
-      const kind = subject.slice(stream.address.subject.length + 1);
+      const kind = subject.endsWith('.frame') ? 'frame' : 'probe';
       if (last || kind !== 'probe') await out.add('frame', kind, data);
       if (last) break;
     }
@@ -106,8 +106,8 @@ async function saveFrames({ out, tick }: Source, stream: LogStream, tip: Tip) {
 
 /** The sequence at which the log's stored frames start. */
 async function firstStored(stream: LogStream): Promise<number> {
-  const { position } = await persist(() => stream.state());
-  return position === 0 ? 1 : (await stream.frameFrom(1)).startSequence;
+  const { position, firstPosition } = await persist(() => stream.state());
+  return position === 0 ? 1 : (await stream.frameFrom(firstPosition)).startSequence;
 }
 
 function readFrom(stream: LogStream, from: number) {

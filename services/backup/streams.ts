@@ -1,12 +1,15 @@
 /** What an installation keeps in JetStream, and what each stream is to a backup. */
 import type { StreamInfo } from '@nats-io/jetstream';
+import { objectStream } from '../nats/blobs.ts';
 import { persist, type Nats } from '../nats/nats.ts';
 
-export const objectStream = 'VF_BLOBS';
+export { objectStream };
 export const objectPrefix = 'vf.blob.';
 export const recordBucket = 'VF_VIEWS';
 /** Exists while a restore is under way. Its description is the restore's id. */
 export const restoreStream = 'VF_RESTORING';
+/** In that stream, the restore lists each stream of a log or a bucket before it creates it. */
+export const restoredPrefix = 'vf.restoring.';
 
 export type Role = 'log' | 'objects' | 'records' | 'bucket' | 'transient' | 'unknown';
 

@@ -1,10 +1,9 @@
 /** The catalog's tables, as Postgres describes them. */
 import pg from 'pg';
 import type { Queries } from '../catalog/database.ts';
+import { ourSchema, versionTable } from '../catalog/migrate.ts';
 
 export const quote = pg.escapeIdentifier;
-
-export const ourSchema = '(select oid from pg_namespace where nspname = current_schema())';
 
 export interface Table {
   name: string;
@@ -17,7 +16,7 @@ export function listTables(queries: Queries): Promise<Table[]> {
     `select relname as name, json_agg(json_build_object(
        'name', attname, 'type', format_type(atttypid, atttypmod)) order by attnum) as columns
      from pg_class join pg_attribute on attrelid = pg_class.oid
-     where relnamespace = ${ourSchema} and relkind = 'r' and relname <> 'schemaversion'
+     where relnamespace = ${ourSchema} and relkind = 'r' and relname <> '${versionTable}'
        and attnum > 0 and not attisdropped and attgenerated = ''
      group by relname order by relname`,
   );
@@ -45,8 +44,4 @@ export async function fixTextForms(transaction: Queries): Promise<void> {
   };
   for (const [name, value] of Object.entries(forms))
     await transaction.rows('select set_config($1, $2, true)', name, value);
-}
-
-export async function hasTable(queries: Queries, name: string): Promise<boolean> {
-  return (await queries.rows('select where to_regclass($1) is not null', name)).length > 0;
 }

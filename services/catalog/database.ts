@@ -24,13 +24,18 @@ export function connectionOf(settings: Settings): pg.ClientConfig {
       ? `${url}${url.includes('?') ? '&' : '?'}password=${encodeURIComponent(password)}`
       : url,
     application_name: 'viewfold',
-    connectionTimeoutMillis: 5_000,
+    connectionTimeoutMillis: limits.catalog.connectMsMax,
     keepAlive: true,
   };
 }
 
-export const cannotConnect = (error: unknown) =>
-  new CommandError(`Cannot connect to Postgres (${messageOf(error)}). Check VIEWFOLD_DATABASE_URL.`);
+export function cannotConnect(error: unknown): CommandError {
+  // With sslmode=require, node-postgres checks the certificate, where psql and other users of libpq do not.
+  const advice = /CERT|UNABLE_TO_VERIFY/.test(String(systemCodeOf(error)))
+    ? "Its certificate is checked, also with sslmode=require. In VIEWFOLD_DATABASE_URL, set sslmode=verify-full and sslrootcert=FILE with its authority's certificate, or sslmode=no-verify to encrypt without the check."
+    : 'Check VIEWFOLD_DATABASE_URL.';
+  return new CommandError(`Cannot connect to Postgres (${messageOf(error)}). ${advice}`);
+}
 
 /** The connection pool. An outage comes out of it as `unavailable`. */
 export class Database implements Queries, Service {
@@ -40,9 +45,7 @@ export class Database implements Queries, Service {
     this.pool = new pg.Pool({
       ...connectionOf(settings),
       max: settings['database.pool_size'],
-      query_timeout: 10_000,
-      // Ends the transaction of a gateway that froze while it held a lock.
-      idle_in_transaction_session_timeout: 30_000,
+      query_timeout: limits.catalog.queryMsMax,
     });
     this.pool.on('error', (err) => logger.warn({ err }, 'lost an idle connection to Postgres'));
     // A connection that is lent out reports its loss through its query too.
@@ -55,7 +58,10 @@ export class Database implements Queries, Service {
 
   transaction<T>(work: (queries: Queries) => Promise<T>): Promise<T> {
     return this.withClient(async (queries) => {
-      await queries.rows('begin');
+      // Ends the transaction of a gateway that froze while it held a lock. PgBouncer refuses it as a startup parameter.
+      await queries.rows(
+        `begin; set local idle_in_transaction_session_timeout = ${limits.catalog.idleTransactionMsMax}`,
+      );
       try {
         const result = await work(queries);
         await queries.rows('commit');

@@ -84,6 +84,10 @@ test('both servers are reached over TLS with passwords given apart, and the wron
   expect(await refusal('migrate', { VIEWFOLD_DATABASE_URL: secure(client.cert) })).toMatch(
     /Cannot connect to Postgres.*certificate/,
   );
+  const required = (mode: string) => ({ VIEWFOLD_DATABASE_URL: `${databaseUrl}?sslmode=${mode}` });
+  for (const role of ['migrate', 'gateway'])
+    expect(await refusal(role, required('require'))).toMatch(/sslrootcert=FILE.*sslmode=no-verify/);
+  expect(await refusal('migrate', required('no-verify'))).toBe('');
   const plain = { VIEWFOLD_NATS_URL: installation.servers.natsUrl.replace('nats:', 'tls:') };
   expect((await installation.run(['worker'], plain).exited).stderr).toMatch(/Cannot connect to NATS.*tls/);
 });

@@ -4,4 +4,8 @@ export const catalog = {
   cacheAgeMsMax: 12 * 3600 * 1000,
 
   waitingQueriesMax: 2_000,
+
+  connectMsMax: 5_000,
+  queryMsMax: 10_000,
+  idleTransactionMsMax: 30_000,
 } as const;
