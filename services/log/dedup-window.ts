@@ -113,6 +113,7 @@ export class DedupWindow {
     checkpoint.text(index.secret).raw(new Uint8Array(buffer, byteOffset, byteLength));
     try {
       await this.blobs.put(checkpointOf(this.stream.address.id), checkpoint.finish());
+      this.logger.info({ log: this.stream.address.id, position }, 'saved a dedup checkpoint');
     } catch (err) {
       this.logger.warn({ err, log: this.stream.address.id }, 'could not save a dedup checkpoint');
     }
@@ -129,6 +130,7 @@ export class DedupWindow {
       const [position, writtenAtMs, index] = [input.varint(), input.varint(), new DedupIndex(input.text())];
       if (position > tip.position || input.rest().length % (4 * entryWords) !== 0) return undefined;
       index.addEntries(new Uint32Array(new Uint8Array(input.rest()).buffer));
+      this.logger.info({ log: this.stream.address.id, position }, 'loaded a dedup checkpoint');
       return { index, position, writtenAtMs };
     } catch (err) {
       if (!(err instanceof FormatError)) throw err;

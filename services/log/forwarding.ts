@@ -52,7 +52,12 @@ export async function forward(channel: Channel, log: LogRef, { head }: Tip, prop
     ),
   };
   const payload = encodeFrame({ ...emptyHead, nextSequence }, runs);
-  const reply = await channel.call(head.writer, forwardMethod, { fields, payload }, limits.writerSilenceMs);
+  const reply = await channel.call(
+    head.writer,
+    forwardMethod,
+    { fields, payload, tenantId },
+    limits.writerSilenceMs,
+  );
   return reply.fields.outcomes.map((outcome): Outcome | undefined =>
     outcome && 'code' in outcome ? ViewfoldError.from(outcome) : (outcome ?? undefined),
   );

@@ -52,9 +52,10 @@ export class Forks {
   }
 
   private admitter({ tenant }: Caller, log: Log) {
-    const { catalog, usage } = this.backend;
+    const { catalog, nats, usage } = this.backend;
     let reportedAtMs = performance.now();
     return async (bytes: number) => {
+      await nats.room.admit(bytes);
       if (await usage.isFull(tenant, bytes)) throw storageQuotaUsed();
       if (performance.now() - reportedAtMs < limits.backend.forkReportMs) return;
       reportedAtMs = performance.now();

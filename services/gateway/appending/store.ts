@@ -6,7 +6,7 @@ import type { GatewayContext } from '../context.ts';
 
 /** Appends within the log's schemas and the tenant's storage quota. Every protocol's appends come through here. */
 export async function storeAppend(
-  { enforcer, logs, usage }: GatewayContext,
+  { enforcer, logs, nats, usage }: GatewayContext,
   { tenant }: Caller,
   log: Log,
   append: Append,
@@ -14,6 +14,8 @@ export async function storeAppend(
   const startedAtMs = performance.now();
   // A trim must go through when the quota is full, since it is the way to make room.
   const onlyTrims = append.marks?.length === 1 && append.marks[0]!.control?.kind === 'trim';
+  const measuring = onlyTrims ? undefined : nats.room.admit(frameBytesOf(append));
+  if (measuring) await measuring;
   const bytes = tenant.quotas.max_storage_bytes === null || onlyTrims ? 0 : frameBytesOf(append);
   if (bytes > 0) append.overQuota = await usage.isFull(tenant, bytes);
   let receipt: Receipt | undefined;
