@@ -2,6 +2,7 @@ import type { Tracer } from '../common/tracer.ts';
 import type { Authenticator } from './auth/authenticator.ts';
 import type { Tokens } from './auth/tokens.ts';
 import type { Backend } from '../backend/backend.ts';
+import type { LargeBodies } from './http/large-bodies.ts';
 import type { Streams } from './http/streams.ts';
 import type { Transfers } from './http/transfers.ts';
 import type { Lifecycles } from '../backend/lifecycle/lifecycles.ts';
@@ -17,6 +18,7 @@ export interface GatewayContext extends Backend {
   authenticator: Authenticator;
   rateLimiter: RateLimiter;
   transfers: Transfers;
+  largeBodies: LargeBodies;
   streams: Streams;
   reading: Reading;
   registry: Registry;

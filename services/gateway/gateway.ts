@@ -20,6 +20,7 @@ import { Directory } from '../backend/directory.ts';
 import { durableStreamRoutes } from './durable-streams/routes.ts';
 import { guardRoutes } from './http/access.ts';
 import { Http2 } from './http/http2.ts';
+import { LargeBodies } from './http/large-bodies.ts';
 import { describeRoutes } from './http/openapi.ts';
 import { createServer, drain } from './http/server.ts';
 import { Streams } from './http/streams.ts';
@@ -88,6 +89,7 @@ export function startGateway(settings: Settings, logger: Logger) {
       authenticator,
       rateLimiter: scope.add(new RateLimiter(backend.notices, logger)),
       transfers,
+      largeBodies: new LargeBodies(),
       streams: scope.add(new Streams(backend, authenticator, transfers)),
       reading: new Reading(backend),
       registry: new Registry(backend, schemaPool),

@@ -16,6 +16,7 @@ export const gateway = {
   cloudEventMembersMax: 1_000,
 
   smallBodyBytes: 16 * KiB,
+  largeBodyTurns: { running: 1, waiting: 1_024 },
 
   /** How long a client has to stop sending once it has its whole answer. */
   http2LingerMs: 1_000,

@@ -1,9 +1,7 @@
-import { setImmediate } from 'node:timers/promises';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Log } from '../../catalog/logs.ts';
 import { hasCode, invalid, ViewfoldError } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
-import { Turns } from '../../common/turns.ts';
 import { backoffMs, sleep } from '../../common/waiting.ts';
 import type { Append, Ordering, Producer } from '../../log/proposals.ts';
 import { lacksEpochStart } from '../../log/producers.ts';
@@ -31,8 +29,6 @@ export const typeMismatch = ({ contentType }: Log) =>
 
 /** POST, and the first events of a PUT. */
 export class Appending {
-  private readonly parsing = new Turns('large batches', { running: 1, waiting: 1_024 });
-
   constructor(private readonly context: GatewayContext) {}
 
   async post(request: FastifyRequest, reply: FastifyReply): Promise<void> {
@@ -79,9 +75,7 @@ export class Appending {
     const bodies =
       body.length === 0 || !isJson(type)
         ? cutBytes(body)
-        : await (body.length < limits.gateway.smallBodyBytes
-            ? cutJson(body)
-            : this.parsing.run(request.caller.tenant.id, () => setImmediate(body).then(cutJson)));
+        : await this.context.largeBodies.parse(request, body.length, () => cutJson(body));
     const groups = bodies.length > 0 ? [{ ...metadata, bodies }] : [];
     return { kind: 'append', groups, batch: bodies.length > 1, ordering, expectedSequence, fencingToken };
   }

@@ -1,9 +1,7 @@
-import { setImmediate } from 'node:timers/promises';
 import type { FastifyRequest } from 'fastify';
 import { Type } from 'typebox';
 import { invalid } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
-import { Turns } from '../../common/turns.ts';
 import type { Append, EventGroup, Receipt } from '../../log/proposals.ts';
 import { delimiterIn, splitBatch } from '../appending/delimited-batch.ts';
 import { conditionsOf, metadataOf } from '../appending/headers.ts';
@@ -53,7 +51,7 @@ const batchSchema = {
 };
 
 export function appendRoutes(app: App, context: GatewayContext): void {
-  const { directory, settings } = context;
+  const { directory, largeBodies, settings } = context;
 
   function append(
     request: FastifyRequest,
@@ -75,12 +73,8 @@ export function appendRoutes(app: App, context: GatewayContext): void {
     return directory.withLog(caller, log, (found) => storeAppend(context, caller, found, proposal));
   }
 
-  // However many large batches a tenant sends, others get a turn of the event loop between any two.
-  const parsing = new Turns('large batches', { running: 1, waiting: 1_024 });
   const inTurn = <T>(request: FastifyRequest, parse: () => T | Promise<T>) =>
-    bytesOf(request).length < limits.gateway.smallBodyBytes
-      ? parse()
-      : parsing.run(request.caller.tenant.id, () => setImmediate().then(parse));
+    largeBodies.parse(request, bytesOf(request).length, parse);
 
   const appendConfig = { access: 'member', body: bytesBody('The event', limits.eventBytesMax) } as const;
   app.post('/logs/:log/append', { config: appendConfig, schema: appendSchema }, async (request) => {

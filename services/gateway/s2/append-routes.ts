@@ -1,7 +1,5 @@
-import { setImmediate } from 'node:timers/promises';
 import type { FastifyRequest } from 'fastify';
 import { limits } from '../../common/limits.ts';
-import { Turns } from '../../common/turns.ts';
 import type { GatewayContext } from '../context.ts';
 import { bytesBody, bytesOf } from '../http/bodies.ts';
 import type { App } from '../http/server.ts';
@@ -28,31 +26,22 @@ const options = {
 } as const;
 
 export function appendRoutes(app: App, context: GatewayContext): void {
-  // However many large batches a tenant sends, others get a turn of the event loop between any two.
-  const parsing = new Turns('large batches', { running: 1, waiting: 1_024 });
-  function parse(
-    { caller }: FastifyRequest,
-    large: boolean,
+  const parse = async (
+    request: FastifyRequest,
+    bytes: number,
     decode: () => AppendInput | Promise<AppendInput>,
-  ) {
-    const check = async () => batchOf(await decode(), context.settings);
-    return large ? parsing.run(caller.tenant.id, () => setImmediate().then(check)) : check();
-  }
+  ) => context.largeBodies.parse(request, bytes, async () => batchOf(await decode(), context.settings));
 
   app.post('/streams/:stream/records', options, async (request, reply) => {
     refuseNativeConditions(request);
     if (isSession(request)) {
       const parseMessage = async (message: Buffer) => {
         let bodyBytes = message.length;
-        const batch = await parse(
-          request,
-          message.length > limits.gateway.smallBodyBytes || isPacked(message),
-          async () => {
-            const body = await bodyOfMessage(message);
-            if (isPacked(message)) bodyBytes = body.buffer.byteLength;
-            return decodeInput(body);
-          },
-        );
+        const batch = await parse(request, isPacked(message) ? Infinity : message.length, async () => {
+          const body = await bodyOfMessage(message);
+          if (isPacked(message)) bodyBytes = body.buffer.byteLength;
+          return decodeInput(body);
+        });
         return { batch, bodyBytes };
       };
       return context.streams.serve(request, reply, sessionType, (stream) =>
@@ -60,7 +49,7 @@ export function appendRoutes(app: App, context: GatewayContext): void {
       );
     }
     const [body, encoding] = [bytesOf(request), encodingOf(request)];
-    const batch = await parse(request, body.length > limits.gateway.smallBodyBytes, () =>
+    const batch = await parse(request, body.length, () =>
       sendsProtobuf(request) ? decodeInput(body) : inputOfJson(body, encoding),
     );
     const [ack] = await withStream(context, request, (log) =>

@@ -3,7 +3,6 @@ import type { IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { invalid } from '../../common/errors.ts';
-import { Turns } from '../../common/turns.ts';
 import type { GatewayContext } from '../context.ts';
 import { bytesBody, bytesOf } from '../http/bodies.ts';
 import { errorHandler } from '../http/errors.ts';
@@ -52,9 +51,8 @@ export function s2Routes(app: App, context: GatewayContext): void {
 }
 
 /** Adds sessions and zstd to the way that all routes take their bodies. */
-function takeBodies(s2: FastifyInstance, { transfers }: GatewayContext): void {
+function takeBodies(s2: FastifyInstance, { largeBodies, transfers }: GatewayContext): void {
   const packed = new WeakSet<FastifyRequest>();
-  const unpacking = new Turns('packed bodies', { running: 1, waiting: 1_024 });
   s2.addHook('preParsing', (request, _reply, payload, done) => {
     const { headers } = request.raw;
     if ('s2-encryption-key' in headers) return done(notOffered('encryption keys'));
@@ -70,7 +68,7 @@ function takeBodies(s2: FastifyInstance, { transfers }: GatewayContext): void {
     // HTTP/2 ends a body that was broken off like a whole one.
     if (request.raw.aborted) throw invalid('The connection was lost in the middle of the body.');
     if (!packed.has(request) || bytesOf(request).length === 0) return;
-    request.body = await unpacking.run(request.caller.tenant.id, async () =>
+    request.body = await largeBodies.parse(request, Infinity, async () =>
       transfers.send(request, await unpack(bytesOf(request), 'zstd', request.bodyRule!.bytesMax)),
     );
   });
