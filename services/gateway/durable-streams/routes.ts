@@ -1,10 +1,11 @@
 /** The Durable Streams protocol. A stream is the log that has the rest of the path as its name. */
-import type { FastifyReply, FastifyRequest, HookHandlerDoneFunction } from 'fastify';
+import type { FastifyReply, FastifyRequest } from 'fastify';
 import { Type } from 'typebox';
 import { limits } from '../../common/limits.ts';
 import type { GatewayContext } from '../context.ts';
 import { logNotFound } from '../../backend/directory.ts';
 import { bytesBody } from '../http/bodies.ts';
+import { allowAnyOrigin } from '../http/cors.ts';
 import { bytesResponse } from '../http/openapi.ts';
 import { logParams, text } from '../http/schemas.ts';
 import type { App } from '../http/server.ts';
@@ -72,26 +73,6 @@ const schemas = {
   delete: { ...common, summary: 'Delete a stream with its views', response: { 204: nothing('It is gone.') } },
 };
 
-/** Any origin may ask: what lets a page in is the token that it sends, never a cookie. */
-const crossOrigin = { 'access-control-allow-origin': '*', 'access-control-expose-headers': '*' };
-const preflight = {
-  'access-control-allow-methods': 'GET, HEAD, PUT, POST, DELETE',
-  // The wildcard leaves out Authorization.
-  'access-control-allow-headers': 'authorization, *',
-  'access-control-max-age': '7200',
-};
-
-function addSharedHeaders(
-  { method, headers }: FastifyRequest,
-  reply: FastifyReply,
-  done: HookHandlerDoneFunction,
-) {
-  if (headers.origin !== undefined) reply.headers(crossOrigin);
-  if (method !== 'POST')
-    reply.headers({ 'cross-origin-resource-policy': 'cross-origin', vary: 'authorization, origin' });
-  done();
-}
-
 export function durableStreamRoutes(api: App, context: GatewayContext): void {
   const { directory, lifecycles } = context;
   const appending = new Appending(context);
@@ -115,7 +96,7 @@ export function durableStreamRoutes(api: App, context: GatewayContext): void {
     };
 
   void api.register((app, _options, done) => {
-    app.addHook('onRequest', addSharedHeaders);
+    allowAnyOrigin(app, url);
     app.put(url, { config: writer, schema: schemas.create }, handling(creating.put.bind(creating)));
     app.post(url, { config: writer, schema: schemas.append }, handling(appending.post.bind(appending)));
     app.head(url, { config: reader, schema: schemas.describe }, handling(describe.bind(null, context)));
@@ -125,9 +106,6 @@ export function durableStreamRoutes(api: App, context: GatewayContext): void {
       handling(read.bind(null, context)),
     );
     app.delete(url, { config: member, schema: schemas.delete }, handling(remove));
-    app.options(url, { config: { access: 'public' }, schema: { hide: true } }, (_request, reply) => {
-      reply.code(204).headers(preflight).send();
-    });
     done();
   });
 }
