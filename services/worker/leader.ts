@@ -1,3 +1,4 @@
+import assert from 'node:assert';
 import { limits } from '../common/limits.ts';
 import type { Logger } from '../common/logger.ts';
 import { Bell, sleep, within } from '../common/waiting.ts';
@@ -8,13 +9,14 @@ import type { Answer, Progress, QueryOptions } from '../views/messages.ts';
 import { savedSequenceOf, stopSequenceOf, whyUnreachable } from '../views/record.ts';
 import { Answerer, type Wait } from './answering.ts';
 import type { WorkerContext } from './context.ts';
+import { nextState, type Facts, type State } from './leader-states.ts';
 import { loadInstance } from './loading.ts';
 import { Output } from './output.ts';
 import { isPauseUnsettled, pauseSettled, settlePause } from './pausing.ts';
 import { Recovery } from './recovery.ts';
 import { Session } from './session.ts';
 import { Slumber, type Wanted } from './sleeping.ts';
-import { Snapshotter } from './snapshotting.ts';
+import { Snapshotter, type Source } from './snapshotting.ts';
 import { Deposed, type Tenure } from './tenure.ts';
 
 /** Why an instance was given up. */
@@ -126,9 +128,7 @@ export class Leader {
   /** Saves the next leader a replay, if that can be done in the time given. */
   async prepareHandover(waitMs: number): Promise<void> {
     if (!this.session || this.snapshotter.blocked) return;
-    await within(waitMs, this.snapshotter.ensure(this.session.asSource(this.answerer.queried))).catch(
-      () => {},
-    );
+    await within(waitMs, this.snapshotter.ensure(this.sourceOf(this.session))).catch(() => {});
   }
 
   stop(): void {
@@ -191,6 +191,7 @@ export class Leader {
   }
 
   private async load(signal: AbortSignal): Promise<Session> {
+    assert(!this.session, 'a view has one live instance at a time');
     await settlePause(this.tenure, this.floor());
     const { record } = this.tenure;
     const loaded = await this.context.budget.admit(record.spec.log.tenantId, signal, () =>
@@ -230,51 +231,101 @@ export class Leader {
   }
 
   private async follow(session: Session, signal: AbortSignal): Promise<Ending> {
-    const { instance, applier } = session;
-    const source = () => session.asSource(this.answerer.queried);
-    for (let doubtedAtMs = performance.now(); !signal.aborted;) {
+    while (!signal.aborted) {
       if (session.error) throw session.error;
       await settlePause(this.tenure, this.floor());
-      const { record } = this.tenure;
-      if (record.rebuilds !== session.rebuilds) break;
-      const stop = stopSequenceOf(record);
-      if (this.recovery.trial) await this.recovery.reviewTrial(instance.sequence, stop);
-      const { trial } = this.recovery;
-
-      const renewAt = trial?.renewAt(session.loadedAt);
-      const renewable = session.bloated && !this.snapshotter.blocked && !trial;
-      const leaving = session.leaving || record.retired;
-      if (instance.sequence === renewAt || renewable || leaving) {
-        if (trial || !this.snapshotter.blocked) await this.snapshotter.ensure(source());
-        if (leaving) return 'evicted';
-        trial?.renewed();
-        break;
-      }
-      // An event on trial must meet an instance that no query has touched.
-      const warm = session.caughtUp || performance.now() - session.loadedAtMs > limits.leader.catchUpMs;
-      this.answerer.use(warm && !trial && !session.error ? instance : undefined);
-      if (this.snapshotter.isDue(instance.sequence, applier.workMs)) await this.snapshotter.take(source());
-
-      const until = Math.min(stopSequenceOf(this.tenure.record), renewAt ?? trial?.sequence ?? Infinity);
-      const applied = await applier.step(until, record.skips);
-      this.reached = Math.max(this.reached, instance.sequence);
-      const nowMs = performance.now();
-      if (applied) session.usedAtMs = nowMs;
-      const level = instance.sequence >= Math.min(applier.follower.lastSequence, stop);
-      if (level && !session.caughtUp) session.caughtUp = true;
-      else if (!applied) {
-        const idle = nowMs - session.usedAtMs > this.context.settings['worker.idle_secs'] * 1000;
-        if (idle && !this.answerer.busy && !this.snapshotter.blocked) {
-          await this.snapshotter.ensure(source());
-          return 'idle';
-        }
-        await this.bell.wait(level ? 500 : 20);
-        if (nowMs - doubtedAtMs < limits.leader.doubtMs) continue;
-        doubtedAtMs = nowMs;
-        applier.follower.doubt();
-      }
+      if (this.recovery.trial)
+        await this.recovery.reviewTrial(session.instance.sequence, stopSequenceOf(this.tenure.record));
+      const ending = await this.states[nextState(this.factsOf(session))](session);
+      if (ending) return ending;
     }
     return 'reload';
+  }
+
+  private factsOf(session: Session): Facts {
+    const { record } = this.tenure;
+    const { trial } = this.recovery;
+    const { sequence } = session.instance;
+    const unusedMs = performance.now() - session.usedAtMs;
+    return {
+      rebuilt: record.rebuilds !== session.rebuilds,
+      unwanted: session.leaving || !!record.retired,
+      onTrial: !!trial,
+      trialNeedsRenewal: sequence === trial?.renewAt(session.loadedAt),
+      bloated: session.bloated,
+      canSnapshot: !this.snapshotter.blocked,
+      snapshotDue: this.snapshotter.isDue(sequence, session.applier.workMs),
+      drained: session.drained,
+      idle: unusedMs > this.context.settings['worker.idle_secs'] * 1000 && !this.answerer.busy,
+    };
+  }
+
+  /** What is done in each state. One that returns an ending gives the instance up. */
+  private readonly states: Record<State, (session: Session) => Promise<Ending | void>> = {
+    outdated: () => Promise.resolve('reload'),
+    leaving: async (session) => {
+      if (this.recovery.trial || !this.snapshotter.blocked)
+        await this.snapshotter.ensure(this.sourceOf(session));
+      return 'evicted';
+    },
+    renewing: async (session) => {
+      await this.snapshotter.ensure(this.sourceOf(session));
+      this.recovery.trial?.renewed();
+      return 'reload';
+    },
+    dozing: async (session) => {
+      await this.snapshotter.ensure(this.sourceOf(session));
+      return 'idle';
+    },
+    waiting: (session) => this.wait(session),
+    snapshotting: (session) => {
+      this.offer(session);
+      return this.snapshotter.take(this.sourceOf(session));
+    },
+    applying: (session) => this.apply(session),
+  };
+
+  private async apply(session: Session): Promise<void> {
+    const { instance, applier } = session;
+    const { record } = this.tenure;
+    const { trial } = this.recovery;
+    this.offer(session);
+    const until = Math.min(
+      stopSequenceOf(record),
+      trial?.renewAt(session.loadedAt) ?? trial?.sequence ?? Infinity,
+    );
+    const before = instance.sequence;
+    const applied = await applier.step(until, record.skips);
+    // An event past a pause, a failure or a trial would show in answers, and could not be taken back.
+    assert(instance.sequence >= before && instance.sequence <= Math.max(before, until));
+    this.reached = Math.max(this.reached, instance.sequence);
+    if (applied) session.usedAtMs = performance.now();
+    if (!session.caughtUp && this.isLevel(session)) session.caughtUp = true;
+    else session.drained = !applied;
+  }
+
+  private async wait(session: Session): Promise<void> {
+    const { levelWaitMs, behindWaitMs, doubtMs } = limits.leader;
+    await this.bell.wait(this.isLevel(session) ? levelWaitMs : behindWaitMs);
+    session.drained = false;
+    if (performance.now() - session.doubtedAtMs < doubtMs) return;
+    session.doubtedAtMs = performance.now();
+    session.applier.follower.doubt();
+  }
+
+  /** Lets queries at the instance, if they may see it. */
+  private offer(session: Session): void {
+    const warm = session.caughtUp || performance.now() - session.loadedAtMs > limits.leader.catchUpMs;
+    // An event on trial must meet an instance that no query has touched.
+    this.answerer.use(warm && !this.recovery.trial && !session.error ? session.instance : undefined);
+  }
+
+  private isLevel({ instance, applier }: Session): boolean {
+    return instance.sequence >= Math.min(applier.follower.lastSequence, stopSequenceOf(this.tenure.record));
+  }
+
+  private sourceOf(session: Session): Source {
+    return session.asSource(this.answerer.queried);
   }
 
   /** Throws when the cause lies outside the guest. */

@@ -17,7 +17,10 @@ export class Session implements Resident {
   readonly loadedAt: number;
   readonly loadedAtMs = performance.now();
   usedAtMs = this.loadedAtMs;
+  doubtedAtMs = this.loadedAtMs;
   leaving = false;
+  /** The last step found no event, and the leader has not waited since. */
+  drained = false;
   /** The instance has at some time had all of the log that there was. */
   caughtUp = false;
   /** Why the instance died under a query. */

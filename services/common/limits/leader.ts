@@ -13,6 +13,9 @@ export const leader = {
 
   /** A newly loaded view holds back its answers for up to this long, to catch up first. */
   catchUpMs: 1_000,
+  /** How long a leader without events waits before it looks again: when it has them all, and when not. */
+  levelWaitMs: 500,
+  behindWaitMs: 20,
   /** How often a quiet view asks storage whether it has missed a frame. */
   doubtMs: 5_000,
 
