@@ -46,6 +46,8 @@ export interface ViewRecord {
   snapshots: SnapshotPointer[];
   /** Copies of one state that stands in for all the events up to it, which may have been purged. */
   anchors?: SnapshotPointer[] | undefined;
+  /** Some inputs that it has answered, in base64, with which its snapshots are checked. */
+  queries?: string[] | undefined;
   skips: number[];
   failure?: Failure | undefined;
   /** The leader fills in `at`, so that the view stands at the same sequence after a move. */
