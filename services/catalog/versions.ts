@@ -107,8 +107,9 @@ export class VersionRows extends Lifecycle {
     return this.database.rows<Version>(sql, viewId, state);
   }
 
-  deleting(): Promise<Version[]> {
-    return this.database.rows<Version>(`${select} where view_versions.state = 'removing' limit 1000`);
+  deleting(tenantId?: string): Promise<Version[]> {
+    const sql = `${select} where view_versions.state = 'removing' and tenant_id = coalesce($1, tenant_id) limit 1000`;
+    return this.database.rows<Version>(sql, tenantId);
   }
 
   /** Removes the row, and calls `removeComponent` first if no other version of the tenant uses its component. */

@@ -94,8 +94,9 @@ export class ViewRows extends Lifecycle {
     return this.database.rows<View>(`${select} where log_id = $1`, logId);
   }
 
-  deleting(): Promise<View[]> {
-    return this.database.rows<View>(`${select} where state in ('closing', 'removing') limit 1000`);
+  deleting(tenantId?: string): Promise<View[]> {
+    const sql = `${select} where state in ('closing', 'removing') and tenant_id = coalesce($1, tenant_id) limit 1000`;
+    return this.database.rows<View>(sql, tenantId);
   }
 
   /** The views with a version that waits to take over, or with roles that the owner records have yet to learn. */

@@ -16,6 +16,7 @@ import {
   type ViewSpec,
 } from './record.ts';
 import { placeOn } from './roster.ts';
+import { bytesOf } from './snapshots.ts';
 import type { ViewStores } from './stores.ts';
 
 const viewGone = () => new ViewfoldError('view_not_found', 'The view has been deleted.');
@@ -138,7 +139,7 @@ export class ViewClient {
 
   /** Drops the records of long-deleted views, with any snapshot that a leader was still uploading. */
   async purgeDeleted(): Promise<void> {
-    for (const [versionId, { value }] of this.stores.records.entries) {
+    for (const [versionId, value] of this.stores.index.deleted()) {
       if (Date.now() - (value.deletedAtMs ?? Infinity) < limits.views.deletedRecordMs) continue;
       await this.stores.snapshots.removeAll(versionId);
       await this.stores.records.purge(versionId);
@@ -146,13 +147,11 @@ export class ViewClient {
   }
 
   snapshotBytes(tenantId: string): number {
-    let bytes = 0;
-    for (const { value } of this.stores.records.entries.values()) {
-      if (value.spec.log.tenantId !== tenantId || value.deletedAtMs) continue;
-      for (const snapshot of [...value.snapshots, ...(value.anchors ?? []), value.spec.origin?.snapshot])
-        bytes += snapshot?.bytes ?? 0;
-    }
-    return bytes;
+    return bytesOf(
+      this.stores.index
+        .ofTenant(tenantId)
+        .flatMap(({ snapshots, anchors = [], spec }) => [...snapshots, ...anchors, spec.origin?.snapshot]),
+    );
   }
 
   /** Only saves time: a leader that is not reached sees the change at its next poll. */
@@ -192,7 +191,7 @@ export class ViewClient {
       const known = this.stores.records.entries.get(versionId);
       const { value: record, revision } =
         known && !known.value.deletedAtMs ? known : await this.entryOf(versionId);
-      const request = { fields: build(record, revision), payload };
+      const request = { fields: build(record, revision), payload, tenantId: record.spec.log.tenantId };
       try {
         const reply =
           record.owner &&

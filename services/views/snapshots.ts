@@ -45,6 +45,9 @@ export function thinOut(pointers: SnapshotPointer[]): SnapshotPointer[] {
   return kept.slice(0, limits.views.snapshotsMax);
 }
 
+export const bytesOf = (pointers: (SnapshotPointer | undefined)[]) =>
+  pointers.reduce((sum, pointer) => sum + (pointer?.bytes ?? 0), 0);
+
 /** The stored snapshots of views. Only those that an owner record points to count. */
 export class Snapshots {
   constructor(private readonly blobs: Blobs) {}

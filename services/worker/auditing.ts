@@ -16,7 +16,7 @@ import { describeFailure } from './trial.ts';
 
 /** Holds a live view against replays of its log. */
 export class Auditing {
-  private readonly turns = new Turns('audits', { running: 1, waiting: 8 });
+  private readonly turns = new Turns('audits', limits.worker.turns.audits);
 
   constructor(private readonly context: WorkerContext) {}
 

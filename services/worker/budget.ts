@@ -1,6 +1,6 @@
-import pLimit from 'p-limit';
 import { limits } from '../common/limits.ts';
 import { Tally } from '../common/tally.ts';
+import { Turns } from '../common/turns.ts';
 import { sleep } from '../common/waiting.ts';
 
 /** A view that is in memory. */
@@ -13,59 +13,99 @@ export interface Resident {
   evict(): void;
 }
 
-/** Keeps a worker's guests within their memory budget, by putting views to sleep and making others wait. */
+/**
+ * The budget that keeps a worker below its container's limit. Under cgroup v2 the kernel kills all of a
+ * container's processes when one reaches it.
+ * @param containerBytes 0, or a huge number, when there is no limit.
+ */
+export function budgetWithin(settingBytes: number, containerBytes = 0): number {
+  if (containerBytes === 0) return settingBytes;
+  const { containerShare, ownBytes } = limits.worker;
+  const fitting = Math.max(containerBytes * containerShare - ownBytes, containerBytes / 4);
+  return Math.min(settingBytes, Math.floor(fitting));
+}
+
+/**
+ * Keeps a worker's guests within their memory budget, by putting views to sleep and making others wait.
+ * A tenant may use all that nobody else wants, and gives back what it holds over half as soon as somebody does.
+ */
 export class MemoryBudget {
   readonly residents = new Set<Resident>();
-  private readonly queue = pLimit(1);
-  private loading = 0;
+  /** What a load will take is not known beforehand, so only a few may be under way. */
+  private readonly loads = new Turns('loads of views', limits.worker.turns.loads);
+  /** The loads that have their turn, and wait for room. */
+  private readonly waiting = new Set<{ tenantId: string }>();
 
   constructor(
     private readonly bytesMax: number,
-    private readonly usedBytes: () => number,
+    private readonly held: () => Tally,
   ) {}
 
-  /** Runs `load` when there is room, first come first served. */
-  async admit<T>(_tenantId: string, signal: AbortSignal, load: () => Promise<T>): Promise<T> {
-    await this.queue(async () => {
-      // What a load will take is not known beforehand, so only a few may be under way.
-      while (
-        !signal.aborted &&
-        (this.loading >= limits.worker.loadsAtOnce || this.usedBytes() >= this.bytesMax)
-      ) {
+  /** Runs `load` in the tenant's turn, when there is room. */
+  async admit<T>(tenantId: string, signal: AbortSignal, load: () => Promise<T>): Promise<T> {
+    const release = await this.loads.take(tenantId, signal);
+    const waiter = { tenantId };
+    this.waiting.add(waiter);
+    let timer;
+    try {
+      while (!signal.aborted && !this.hasRoomFor(tenantId)) {
         this.enforce();
-        await sleep(10, signal);
+        await sleep(limits.worker.roomCheckMs, signal);
       }
       signal.throwIfAborted();
-      this.loading++;
-    });
-    const loaded = load();
-    // One that hangs in `init` or `restore` must not keep the others out.
-    void Promise.race([loaded.catch(() => {}), sleep(limits.worker.stayMs / 4)]).then(() => this.loading--);
-    return loaded;
+      this.waiting.delete(waiter);
+      // One that hangs in `init` or `restore` must not keep the others out.
+      timer = setTimeout(release, limits.worker.loadTurnMs);
+      return await load();
+    } finally {
+      clearTimeout(timer);
+      this.waiting.delete(waiter);
+      release();
+    }
   }
 
   enforce(): void {
+    if (this.residents.size === 0) return;
+    const usedBytes = this.held().total;
+    if (usedBytes < this.bytesMax) return;
     const staying = [...this.residents].filter(({ leaving }) => !leaving);
+    const leaving = [...this.residents].filter(({ leaving }) => leaving);
     // Those on their way out may well free enough. A lone view has nobody to make room for.
-    const needed =
-      this.usedBytes() >= this.bytesMax && this.residents.size - staying.length < limits.worker.loadsAtOnce;
-    if (!needed || (staying.length < 2 && this.queue.activeCount === 0)) return;
-    const leavingBytes = [...this.residents].reduce(
-      (sum, view) => sum + (view.leaving ? view.memoryBytes : 0),
-      0,
+    if (leaving.length >= limits.worker.evictionsAtOnce || (staying.length < 2 && this.waiting.size === 0))
+      return;
+    const leavingBytes = leaving.reduce((sum, view) => sum + view.memoryBytes, 0);
+    if (usedBytes - leavingBytes >= this.bytesMax)
+      chooseVictim(staying, performance.now(), this.bytesMax)?.evict();
+  }
+
+  /** Room goes to the waiting tenant that holds the least. */
+  private hasRoomFor(tenantId: string): boolean {
+    const held = this.held();
+    const own = held.of(tenantId);
+    if (held.total < this.bytesMax) return ![...this.waiting].some((other) => held.of(other.tenantId) < own);
+    const owed = [...this.residents].some(
+      (view) => view.tenantId !== tenantId && held.of(view.tenantId) > this.bytesMax / 2,
     );
-    if (this.usedBytes() - leavingBytes >= this.bytesMax) chooseVictim(staying, performance.now())?.evict();
+    return owed && held.total < this.bytesMax * (1 + limits.worker.budgetOverdraft);
   }
 }
 
-/** The view that has been idle longest; if none is idle, one of the tenant that holds the most. */
-export function chooseVictim<View extends Resident>(views: View[], nowMs: number): View | undefined {
-  const byUse = views.toSorted((a, b) => a.usedAtMs - b.usedAtMs);
-  if (byUse[0] && nowMs - byUse[0].usedAtMs > limits.worker.stayMs) return byUse[0];
+/**
+ * The view that has been idle longest; if none is idle, one of the tenant that holds the most.
+ * A tenant that holds over half of the budget pays alone.
+ */
+export function chooseVictim<View extends Resident>(
+  views: View[],
+  nowMs: number,
+  bytesMax: number,
+): View | undefined {
   const held = new Tally();
-  for (const view of views) held.add(view.tenantId, view.memoryBytes);
+  for (const view of views) held.add(view.tenantId, view.memoryBytes + limits.worker.instanceBytes);
   const most = Math.max(...views.map(({ tenantId }) => held.of(tenantId)));
-  return byUse.find(
-    (view) => held.of(view.tenantId) === most && nowMs - view.loadedAtMs > limits.worker.stayMs,
+  const isOfLargest = (view: View) => held.of(view.tenantId) === most;
+  const byUse = (most > bytesMax / 2 ? views.filter(isOfLargest) : views).toSorted(
+    (a, b) => a.usedAtMs - b.usedAtMs,
   );
+  if (byUse[0] && nowMs - byUse[0].usedAtMs > limits.worker.stayMs) return byUse[0];
+  return byUse.find((view) => isOfLargest(view) && nowMs - view.loadedAtMs > limits.worker.stayMs);
 }

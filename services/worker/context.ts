@@ -1,6 +1,8 @@
 import type { Logger } from '../common/logger.ts';
 import type { Nats } from '../nats/nats.ts';
 import type { Settings } from '../common/settings.ts';
+import type { Turns } from '../common/turns.ts';
+import type { Allowance } from '../views/allowance.ts';
 import type { ViewStores } from '../views/stores.ts';
 import type { MemoryBudget } from './budget.ts';
 import type { Sandboxes } from './sandboxes.ts';
@@ -11,6 +13,9 @@ export interface WorkerContext {
   stores: ViewStores;
   sandboxes: Sandboxes;
   budget: MemoryBudget;
+  allowance: Allowance;
+  /** For storing snapshots of any kind. */
+  uploads: Turns;
   settings: Settings;
   logger: Logger;
 }

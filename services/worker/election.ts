@@ -1,10 +1,10 @@
-import pLimit from 'p-limit';
 import { noBytes } from '../common/binary.ts';
 import type { Channel } from '../nats/channel.ts';
 import { limits } from '../common/limits.ts';
 import { metrics } from '../common/metrics.ts';
 import { persist } from '../nats/nats.ts';
 import { repeat, type Loop, type Service } from '../common/service.ts';
+import { Turns } from '../common/turns.ts';
 import { noticeMethod, type Addressed } from '../views/messages.ts';
 import { withOwner, type Owner, type ViewRecord } from '../views/record.ts';
 import { placeOn } from '../views/roster.ts';
@@ -19,8 +19,11 @@ export class Election implements Service {
   private readonly self: Owner;
   private readonly loops: Loop[];
   private readonly changing = new Set<string>();
-  private readonly claims = pLimit(16);
-  private readonly handovers = pLimit(4);
+  private readonly claims = new Turns('claims', limits.worker.turns.claims);
+  private readonly handovers = new Turns('handovers', limits.worker.turns.handovers);
+  /** The views to look at next. While the workers stand as they did, the others are where they belong. */
+  private readonly unplaced = new Set<string>();
+  private lastWalk = { standing: '', atMs: 0 };
   /** Where each view belongs, for as long as the same workers are alive. */
   private placed = { among: '', owners: new Map<string, Owner | undefined>() };
   private stopped = false;
@@ -58,7 +61,9 @@ export class Election implements Service {
     if (this.context.nats.connected) {
       await this.beat().catch(() => {});
       const move = (leader: Leader) =>
-        this.claims(() => this.handOver(leader, () => placeOn(this.successors(), leader.tenure.versionId)));
+        this.claims.run(leader.tenure.record.spec.log.tenantId, () =>
+          this.handOver(leader, () => placeOn(this.successors(), leader.tenure.versionId)),
+        );
       const first = new Set(this.leaders.values());
       await Promise.allSettled([...first].map(move));
       // Those that another worker had begun to hand to us.
@@ -76,6 +81,7 @@ export class Election implements Service {
 
   /** Leaders start and stop only here, as the records say. */
   private follow(versionId: string, record: ViewRecord | undefined): void {
+    this.unplaced.add(versionId);
     const leader = this.leaders.get(versionId);
     if (leader?.tenure.covers(record)) return leader.onRecordChange();
     leader?.stop();
@@ -88,14 +94,15 @@ export class Election implements Service {
 
   private async place(): Promise<void> {
     const { records, roster } = this.context.stores;
-    for (const versionId of this.leaders.keys())
-      if (!records.entries.has(versionId)) this.follow(versionId, undefined);
-    if (this.draining) return;
     // After an outage of NATS everyone looks dead, until all have had the time to beat again.
     const steady = roster.steadyMs(this.self.worker) >= limits.leaseMs - limits.heartbeatMs;
+    const due = this.takeDue(steady);
     const placeOf = this.placement();
-    for (const [versionId, { value: record }] of records.entries) {
-      if (record.deletedAtMs || this.changing.has(versionId)) continue;
+    for (const versionId of due) {
+      const record = records.entries.get(versionId)?.value;
+      if (!record && this.leaders.has(versionId)) this.follow(versionId, undefined);
+      if (!record || record.deletedAtMs || this.draining || this.changing.has(versionId)) continue;
+      const { tenantId } = record.spec.log;
       const leader = this.leaders.get(versionId);
       const orphaned = !record.owner || (steady && !roster.isAlive(record.owner.worker));
       const target = leader || orphaned ? placeOf(versionId) : undefined;
@@ -104,13 +111,13 @@ export class Election implements Service {
         if (!leader)
           this.change(
             versionId,
-            this.claims(() => this.claim(versionId, record.epoch)),
+            this.claims.run(tenantId, () => this.claim(versionId, record.epoch)),
           );
       } else if (leader && steady && roster.steadyMs(target.worker) >= limits.leaseMs) {
         const stillThere = () => this.placement()(versionId) ?? this.self;
         this.change(
           versionId,
-          this.handovers(() => this.handOver(leader, stillThere)),
+          this.handovers.run(tenantId, () => this.handOver(leader, stillThere)),
         );
       }
     }
@@ -118,6 +125,24 @@ export class Election implements Service {
       if (steady && roster.silentMs(worker) > limits.worker.deadHeartbeatMs)
         await roster.heartbeats.purge(worker);
     }
+  }
+
+  /** The views that have changed, or all when anything that `place` asks of the roster has. */
+  private takeDue(steady: boolean): Set<string> {
+    const { records, roster } = this.context.stores;
+    const workers = [...roster.heartbeats.entries].map(([worker, { value }]) => [
+      worker,
+      value.draining,
+      roster.isAlive(worker),
+      roster.steadyMs(worker) >= limits.leaseMs,
+    ]);
+    const walk = { standing: JSON.stringify([steady, workers]), atMs: performance.now() };
+    const all =
+      walk.standing !== this.lastWalk.standing || walk.atMs - this.lastWalk.atMs > limits.worker.placeAllMs;
+    if (all) this.lastWalk = walk;
+    const due = new Set(all ? [...records.entries.keys(), ...this.leaders.keys()] : this.unplaced);
+    this.unplaced.clear();
+    return due;
   }
 
   private placement(): (versionId: string) => Owner | undefined {
@@ -136,7 +161,10 @@ export class Election implements Service {
     this.changing.add(versionId);
     work
       .catch((err: unknown) => this.context.logger.warn({ err, view: versionId }, 'could not move a view'))
-      .finally(() => this.changing.delete(versionId));
+      .finally(() => {
+        this.changing.delete(versionId);
+        this.unplaced.add(versionId);
+      });
   }
 
   private async claim(versionId: string, epoch: number): Promise<void> {

@@ -2,8 +2,14 @@ import { FormatError } from '../common/binary.ts';
 import { metrics } from '../common/metrics.ts';
 import { GuestFailure } from '../sandbox/failures.ts';
 import { basesOf, pinOf, type SnapshotPointer, type ViewRecord } from '../views/record.ts';
+import type { Snapshot } from '../views/snapshots.ts';
 import type { WorkerContext } from './context.ts';
 import type { Lease, Placement } from './sandboxes.ts';
+
+/** A state that storage had no room for, on its way from one instance to the next. */
+export interface Carried extends Snapshot {
+  queried: boolean;
+}
 
 export interface Loaded extends Lease {
   /** The snapshot that it was restored from. */
@@ -15,6 +21,7 @@ export interface LoadRequest {
   /** No later snapshot is used. */
   until: number;
   placement: Placement;
+  carried?: Carried | undefined;
   /** Snapshots that have failed before. Those that fail now are added. */
   unusable: Set<string>;
   onUnusable: (pointer: SnapshotPointer, error: Error) => void;
@@ -27,8 +34,17 @@ export async function loadInstance(
   request: LoadRequest,
 ): Promise<Loaded> {
   const { record, placement, unusable, signal } = request;
+  const { carried } = request;
+  const inMemory = carried && {
+    blob: `carried.${carried.sequence}`,
+    sequence: carried.sequence,
+    bytes: carried.state.length,
+    queried: carried.queried,
+  };
   const load = async (restoredFrom?: SnapshotPointer): Promise<Loaded> => {
-    const snapshot = restoredFrom && (await stores.snapshots.get(restoredFrom, record.spec.component));
+    const snapshot =
+      restoredFrom &&
+      (restoredFrom === inMemory ? carried : await stores.snapshots.get(restoredFrom, record.spec.component));
     signal.throwIfAborted();
     const lease = await sandboxes.open(placement);
     // A leader that is deposed halfway must not keep an instance beside its successor's.
@@ -48,14 +64,18 @@ export async function loadInstance(
   const bases = basesOf(record);
   const usable = ({ blob, sequence }: SnapshotPointer) =>
     !unusable.has(blob) && sequence >= pinOf(record) && sequence <= request.until;
-  for (const pointer of [...record.snapshots.filter(usable), ...bases.slice(0, -1)]) {
+  const snapshots = [...(inMemory ? [inMemory] : []), ...record.snapshots].sort(
+    (a, b) => b.sequence - a.sequence,
+  );
+  for (const pointer of [...snapshots.filter(usable), ...bases.slice(0, -1)]) {
     try {
       return await load(pointer);
     } catch (error) {
       if (!(error instanceof FormatError || (error instanceof GuestFailure && error.call === 'restore')))
         throw error;
       metrics.unusableSnapshots.inc();
-      unusable.add(pointer.blob);
+      // A lack of time may pass, and the next snapshot would have this one removed.
+      if (!(error instanceof GuestFailure && error.kind === 'timeout')) unusable.add(pointer.blob);
       request.onUnusable(pointer, error);
     }
   }

@@ -23,7 +23,7 @@ interface Attempt {
  * of them. So it comes from an instance that has served no query, must answer the same after a restore, and is stored twice.
  */
 export class Pinning {
-  private readonly turns = new Turns('moves of a pin', { running: 1, waiting: 10_000 });
+  private readonly turns = new Turns('moves of a pin', limits.worker.turns.pins);
   private readonly attempts = new WeakMap<Leader, Attempt>();
 
   constructor(private readonly context: WorkerContext) {}

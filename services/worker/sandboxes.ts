@@ -3,6 +3,7 @@ import type { Logger } from '../common/logger.ts';
 import { metrics } from '../common/metrics.ts';
 import type { Service } from '../common/service.ts';
 import type { Settings } from '../common/settings.ts';
+import { Tally } from '../common/tally.ts';
 import { backoffMs, sleep } from '../common/waiting.ts';
 import type { Instance } from '../sandbox/instance.ts';
 import { Sandbox } from '../sandbox/sandbox.ts';
@@ -16,6 +17,7 @@ export interface Lease {
 }
 
 interface Slot {
+  tenantId: string;
   sandbox?: Sandbox | undefined;
   instances: Set<Instance>;
   users: number;
@@ -45,21 +47,32 @@ export class Sandboxes implements Service {
     private readonly logger: Logger,
   ) {}
 
-  /** An estimate that, unlike the processes' own figures, falls as soon as an instance is released. */
   get memoryBytes(): number {
-    let bytes = 0;
-    for (const { users, instances } of this.slots.values()) {
-      if (users > 0) bytes += limits.worker.processBytes + users * limits.worker.instanceBytes;
+    return this.held().total;
+  }
+
+  /** An estimate that, unlike the processes' own figures, falls as soon as an instance is released. */
+  held(): Tally {
+    const held = new Tally();
+    for (const { tenantId, users, instances } of this.slots.values()) {
+      let bytes = users > 0 ? limits.worker.processBytes + users * limits.worker.instanceBytes : 0;
       for (const instance of instances) bytes += instance.memoryBytes;
+      held.add(tenantId, bytes);
     }
-    return bytes;
+    return held;
   }
 
   /** A new instance, on which `init` has been called. */
   async open({ spec, process, onOutput }: Placement): Promise<Lease> {
     const component = { tenantId: spec.log.tenantId, sha256: spec.component };
     const key = this.keyOf(component.tenantId, process);
-    const slot = this.slots.get(key) ?? { instances: new Set(), users: 0, deaths: 0, restartAtMs: 0 };
+    const slot = this.slots.get(key) ?? {
+      tenantId: component.tenantId,
+      instances: new Set(),
+      users: 0,
+      deaths: 0,
+      restartAtMs: 0,
+    };
     this.slots.set(key, slot);
     slot.users++;
     clearTimeout(slot.linger);

@@ -12,7 +12,7 @@ import type { Election } from './election.ts';
 import { Pinning } from './pinning.ts';
 import type { TimeTravel } from './time-travel.ts';
 
-const reply = <Fields>(fields: Fields, payload: Uint8Array = noBytes) => ({ fields, payload });
+const reply = <Fields>(fields: Fields) => ({ fields, payload: noBytes });
 
 interface Parts {
   election: Election;
@@ -48,7 +48,9 @@ export function serveGateways(channel: Channel, context: WorkerContext, parts: P
       answer = await (fields.at === undefined
         ? leader.query(input, fields)
         : timeTravel.query(leader, fields.at, input, fields.waitMs));
-      return answer ? reply({ sequence: answer.sequence }, answer.output) : reply(null);
+      return answer
+        ? { fields: { sequence: answer.sequence }, payload: answer.output, tenantId }
+        : reply(null);
     } finally {
       span?.end({ 'viewfold.view': fields.versionId, 'viewfold.sequence': answer?.sequence }, !answer);
       queries.add(tenantId, -1);

@@ -1,6 +1,7 @@
 import { limits } from '../common/limits.ts';
 import { Bell } from '../common/waiting.ts';
 import type { LogStream } from '../log/stream.ts';
+import { watchEnd, type EndWatch } from './log-ends.ts';
 
 /** When a sleeping view has work: now, never by itself, or once the log has events past a sequence. */
 export type Wanted = 'now' | 'never' | { after: number };
@@ -29,20 +30,24 @@ export class Slumber {
   /** A view that had to make room is not woken by events at once, or it would only be put out again. */
   async sleep(reason: 'idle' | 'evicted', signal: AbortSignal): Promise<void> {
     this.asleep = true;
-    const { nats, liveSubject } = this.stream;
-    const options = { max: 1, callback: () => this.check() };
-    const live = reason === 'idle' ? nats.connection.subscribe(liveSubject, options) : undefined;
+    let end: EndWatch | undefined;
     try {
       for (let look = reason === 'idle'; !signal.aborted && !this.woken; look = true) {
         const wanted = this.wanted();
         if (wanted === 'now') return;
-        if (look && wanted !== 'never' && (await this.stream.tip()).head.nextSequence - 1 > wanted.after)
-          return;
-        await this.bell.wait(limits.worker.sleepCheckMs * (0.5 + Math.random()));
+        if (wanted === 'never') {
+          end?.stop();
+          end = undefined;
+        } else if (look) {
+          end ??= watchEnd(this.stream, this.bell.ring);
+          if (end.lastSequence > wanted.after) return;
+        }
+        const { sleepCheckMs, sleepMsMax } = limits.worker;
+        await this.bell.wait(look ? sleepMsMax : sleepCheckMs * (0.5 + Math.random()));
       }
       signal.throwIfAborted();
     } finally {
-      live?.unsubscribe();
+      end?.stop();
       this.asleep = this.woken = false;
     }
   }

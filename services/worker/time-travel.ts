@@ -19,7 +19,7 @@ interface Kept extends Loaded {
 
 /** Answers queries as of an earlier sequence. A tenant has one instance for that, and one query at a time. */
 export class TimeTravel implements Service {
-  private readonly turns = new Turns('queries of the past', { running: 1, waiting: 256 });
+  private readonly turns = new Turns('queries of the past', limits.worker.turns.pastQueries);
   private readonly kept = new Map<string, Kept>();
 
   constructor(private readonly context: WorkerContext) {}

@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { ViewfoldError } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
 import { Turns } from '../common/turns.ts';
 import { GuestFailure, InstanceLost } from '../sandbox/failures.ts';
 import type { ViewSpec } from '../views/record.ts';
@@ -10,8 +11,7 @@ import type { Snapshots } from '../views/snapshots.ts';
 /** Tries components at deploy, apart from the tenant's running views. */
 export class Vetting {
   private readonly passed = new LRUCache<string, true>({ max: 10_000 });
-  /** One at a time, so that a tenant never holds all of the compilers. */
-  private readonly turns = new Turns('deploys', { running: 1, waiting: 100 });
+  private readonly turns = new Turns('deploys', limits.worker.turns.vettings);
 
   constructor(
     private readonly programs: Programs,

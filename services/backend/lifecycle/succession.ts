@@ -1,8 +1,8 @@
-import pLimit from 'p-limit';
 import type { View } from '../../catalog/views.ts';
 import { hasCode, invalid, unavailable, ViewfoldError } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import { repeat, type Loop, type Service } from '../../common/service.ts';
+import { Turns } from '../../common/turns.ts';
 import { sleep } from '../../common/waiting.ts';
 import type { Backend } from '../backend.ts';
 import type { VersionStorage } from './versions.ts';
@@ -23,7 +23,7 @@ function unlessGone(error: unknown): void {
 export class Succession implements Service {
   private readonly sweeper: Loop;
   private readonly attended = new Map<string, Promise<void>>();
-  private readonly steps = pLimit(8);
+  private readonly steps = new Turns('replacements', limits.views.successionTurns);
   private readonly stopping = new AbortController();
 
   constructor(
@@ -77,7 +77,7 @@ export class Succession implements Service {
     const { signal } = this.stopping;
     if (this.attended.has(view.id)) return;
     const attend = async () => {
-      const step = () => this.steps(() => !signal.aborted && this.step(view));
+      const step = () => this.steps.run(view.tenantId, async () => !signal.aborted && this.step(view));
       for (
         let waitMs = 20;
         await step();

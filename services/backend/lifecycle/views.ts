@@ -4,6 +4,7 @@ import type { NewComponent } from '../../catalog/versions.ts';
 import type { View } from '../../catalog/views.ts';
 import { sha256Of } from '../../nats/blobs.ts';
 import { hasCode, storageQuotaUsed, unavailable, ViewfoldError } from '../../common/errors.ts';
+import { limits } from '../../common/limits.ts';
 import { Turns } from '../../common/turns.ts';
 import type { Caller } from '../caller.ts';
 import type { Backend } from '../backend.ts';
@@ -18,7 +19,7 @@ export interface Deploy extends Deployment {
 
 /** Deploys, replaces and deletes views, in steps that can be repeated and that anyone can finish. */
 export class ViewLifecycle {
-  private readonly turns = new Turns('deploys', { running: 4, waiting: 100 });
+  private readonly turns = new Turns('deploys', limits.views.deployTurns);
 
   constructor(
     private readonly backend: Backend,

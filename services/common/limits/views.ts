@@ -14,4 +14,9 @@ export const views = {
   deletedRecordMs: 600_000,
 
   snapshotsMax: 8,
+  /** A view's only saved state may pass `max_storage_bytes` by this share, so that a full log does not cost replays. */
+  quotaMargin: 1 / 8,
+
+  successionTurns: { running: 2, waiting: Infinity, total: 8 },
+  deployTurns: { running: 4, waiting: 100 },
 } as const;

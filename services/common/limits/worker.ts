@@ -1,16 +1,43 @@
+import assert from 'node:assert';
 import { KiB, MiB } from './units.ts';
 
 /** The bounds and timings of what a worker's views share. */
 export const worker = {
+  /** For one tenant, and for all. A line without an end is bounded by the tenant's number of views. */
+  turns: {
+    loads: { running: 2, waiting: Infinity, total: 8 },
+    claims: { running: 16, waiting: Infinity, total: 64 },
+    handovers: { running: 4, waiting: Infinity, total: 16 },
+    uploads: { running: 4, waiting: Infinity, total: 16 },
+    compilers: { running: 1, waiting: Infinity, total: 2 },
+    vettings: { running: 1, waiting: 100, total: 8 },
+    // These have a process for each tenant, of low priority, and share only the memory budget.
+    pins: { running: 1, waiting: 10_000 },
+    bequests: { running: 1, waiting: 100 },
+    audits: { running: 1, waiting: 8 },
+    pastQueries: { running: 1, waiting: 256 },
+  },
+
   auditPoints: 8,
 
   /** A view gets this long to do some work before it must make room, and counts as idle after as long. */
   stayMs: 2_000,
-  loadsAtOnce: 4,
+  evictionsAtOnce: 4,
+  /** A load that takes longer gives up its place. */
+  loadTurnMs: 500,
+  budgetCheckMs: 100,
+  roomCheckMs: 10,
+  /** While one tenant holds over half of the budget, the others may pass it by this share as room is made. */
+  budgetOverdraft: 1 / 8,
+  /** Of a container's memory limit, guests get this share, less what the worker and its compilers take. */
+  containerShare: 3 / 4,
+  ownBytes: 650 * MiB,
 
   /** How long a handover waits for a snapshot, and for the owner record. */
   handoverMs: 5_000,
   deadHeartbeatMs: 60_000,
+  /** All views are looked at this often, and otherwise only when they or the workers change. */
+  placeAllMs: 30_000,
 
   /** A view rests for this many times the cost of saving its state before its pin moves again. */
   pinCostFactor: 20,
@@ -18,7 +45,7 @@ export const worker = {
   pinReplayMsMax: 60_000,
   pinLoadMsMax: 600_000,
 
-  compilersMax: 2,
+  programCacheBytes: 64 * MiB,
 
   recentQueriesMax: 8,
   recentQueryBytesMax: 4 * KiB,
@@ -37,7 +64,9 @@ export const worker = {
   /** Bounds the cores that one tenant can keep busy. */
   apartProcessesMax: 4,
 
+  /** How often a log with sleeping views is looked at, in case a live frame was lost. */
   sleepCheckMs: 60_000,
+  sleepMsMax: 86_400_000,
 
   /** Bounds the replay after a crash, as long as snapshots are cheap. */
   snapshotWorkMsMax: 500,
@@ -48,3 +77,7 @@ export const worker = {
   /** An instance stays this long, since the next question is often a step further, or the same after a time-out. */
   pastLingerMs: 10_000,
 } as const;
+
+// No tenant may hold more than half of what all share.
+for (const turns of Object.values(worker.turns))
+  assert(!('total' in turns) || 2 * turns.running <= turns.total);
