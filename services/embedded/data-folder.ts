@@ -60,6 +60,13 @@ async function checkFormat(dir: string, formatPath: string): Promise<void> {
   );
 }
 
+/** The ports are noted once both servers have run. A half that was made anew would not match the other. */
+export function assertWhole(dir: string): void {
+  if (!existsSync(join(dir, 'ports.json'))) return;
+  const missing = ['postgres/data', 'nats/jetstream'].find((half) => !existsSync(join(dir, half)));
+  if (missing) throw new CommandError(damaged(join(dir, missing)));
+}
+
 /** Reads the secrets, and generates them on the first start. The caller holds the lock. */
 export async function loadSecrets(dir: string): Promise<Secrets> {
   const path = join(dir, 'secrets.json');

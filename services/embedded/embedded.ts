@@ -1,7 +1,7 @@
 import { join, resolve } from 'node:path';
 import { CommandError, messageOf, systemCodeOf } from '../common/errors.ts';
 import { Scope, type Service } from '../common/service.ts';
-import { claimFolder, loadSecrets } from './data-folder.ts';
+import { assertWhole, claimFolder, loadSecrets } from './data-folder.ts';
 import { readJson, writeJsonDurably } from './files.ts';
 import { lockFolder } from './lock.ts';
 import { findNatsBinary } from './nats-binary.ts';
@@ -52,6 +52,7 @@ export async function startEmbedded(options: EmbeddedOptions): Promise<Embedded>
 async function open(scope: Scope, dir: string, { natsBinary, progress, signal }: EmbeddedOptions) {
   await claimFolder(dir);
   scope.add(await lockFolder(dir));
+  assertWhole(dir);
   const { natsPassword, postgresPassword, adminKey, apiKey } = await loadSecrets(dir);
   const binary = await findNatsBinary({ configured: natsBinary, progress, signal });
 

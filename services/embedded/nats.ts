@@ -1,6 +1,7 @@
 import { mkdir, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { endLeftover } from './child.ts';
+import { account, prepareAccount, type AccountLimits } from './nats-account.ts';
 import { loopback } from './ports.ts';
 import { startServer, type ServerProcess } from './server-process.ts';
 
@@ -33,7 +34,8 @@ export async function startNats(options: NatsOptions): Promise<ServerProcess & {
       ready: /Server is ready/,
       url: (port) => natsUrl(options.password, port),
       async prepare(port) {
-        await writeFile(configPath, configuration({ ...options, dir, port }), { mode: 0o600 });
+        const config = configuration({ ...options, dir, port }, await prepareAccount(dir));
+        await writeFile(configPath, config, { mode: 0o600 });
         return { binary: resolve(options.binary), args: ['--config', configPath] };
       },
     },
@@ -42,25 +44,30 @@ export async function startNats(options: NatsOptions): Promise<ServerProcess & {
   );
 }
 
-function configuration({ dir, port, password, serverName = 'viewfold', extraConfig = '' }: NatsOptions) {
-  // The default cap is 75% of the space that is free at start. On a disk that has filled since, that can
-  // be less than the store already holds, and every write is refused. This one leaves it to the disk.
-  const cap = /\bmax_file/i.test(extraConfig) ? '' : 'max_file_store: 1024TB';
+function configuration(
+  { dir, port, password, serverName = 'viewfold', extraConfig = '' }: NatsOptions,
+  { bytesMax, streamsMax }: AccountLimits,
+) {
+  // The server's default cap is 75% of the space that is free at start. On a disk that has filled since, that
+  // can be less than the store already holds, and every write is refused. The account's limit stands in for it.
+  const capped = /\bmax_file_store/i.test(extraConfig);
   // Of two keys spelled alike NATS keeps the last, but it applies both when they differ in case.
-  // Hence "JetStream": a `jetstream` block in `extraConfig` adds to this one, and syncing stays on.
+  // Hence the capitals: a `jetstream` or `accounts` block in `extraConfig` adds to ours, and syncing stays on.
   return `# Written anew at every start.
 server_name: ${JSON.stringify(serverName)}
 listen: "${loopback}:${port}"
 max_payload: 16MB
-authorization {
-  user: ${user}
-  password: ${JSON.stringify(password)}
-  timeout: 10
+authorization { timeout: 10 }
+Accounts {
+  ${account} {
+    users: [{ user: ${user}, password: ${JSON.stringify(password)} }]
+    jetstream { max_file: ${capped ? -1 : bytesMax}, max_streams: ${streamsMax} }
+  }
 }
 JetStream {
   store_dir: ${JSON.stringify(dir)}
   sync_interval: always
-  ${cap}
+  ${capped ? '' : 'max_file_store: 1000000TB'}
 }
 ${extraConfig}
 `;

@@ -54,6 +54,18 @@ test('damaged secrets are refused, not replaced', async () => {
   expect(readFileSync(join(dir, 'secrets.json'), 'utf8')).toBe('{"nats');
 });
 
+test.for([
+  ['postgres/data', 'nats/jetstream'],
+  ['nats/jetstream', 'postgres/data'],
+])('a folder that has lost %s is refused, not given an empty one', async ([lost, kept]) => {
+  const dir = scratchFolder();
+  writeFileSync(join(dir, 'viewfold-format.json'), '{"version":1}');
+  writeFileSync(join(dir, 'ports.json'), '{}');
+  mkdirSync(join(dir, kept), { recursive: true });
+
+  expect(await refusal(start(dir))).toContain(`${lost} is missing or damaged`);
+});
+
 test('a folder that cannot be made is refused', async () => {
   const file = join(scratchFolder(), 'file');
   writeFileSync(file, '');

@@ -7,6 +7,18 @@ export const embedded = {
   exitPollMs: 10,
 
   fetchMsMax: 300_000,
+  /** For the first, small request, so that a network that swallows it holds up no start for long. */
+  reachMsMax: 5_000,
+  /** How long the fallback is used before the makers' release is tried again. */
+  fetchAgainMs: 7 * 24 * 3600 * 1000,
+
+  /** Of the disk's free space, what NATS leaves to its own indexes, to Postgres and to other programs. */
+  diskReserveShare: 0.1,
+  diskReserveBytesMax: 1024 * MiB,
+
+  /** NATS's descriptors for connections, and for the files that it opens in passing. */
+  spareDescriptors: 128,
+  streamsMin: 16,
 
   serverLogBytesMax: 4 * MiB,
   serverLogCheckMs: 5_000,
