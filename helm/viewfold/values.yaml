@@ -34,7 +34,7 @@ worker:
   replicas: 2
   resources:
     requests: { cpu: 500m, memory: 2Gi }
-    # Leave room above worker.memory_budget_bytes, 1.5 GiB by default, for compiling and for snapshots.
+    # Unless it is set, worker.memory_budget_bytes is three eighths of this.
     limits: { memory: 4Gi }
   autoscaling: { enabled: false, minReplicas: 2, maxReplicas: 10, cpuPercent: 70 }
   disruptionBudget: { enabled: true, maxUnavailable: 1 }
@@ -67,13 +67,8 @@ ingress:
   host: ''
   # The secret with the host's certificate. Without one the ingress serves plain HTTP.
   tlsSecret: ''
-  # Any other controller needs the same in its own terms: bodies of 100 MiB, long responses, no buffering.
-  annotations:
-    nginx.ingress.kubernetes.io/proxy-body-size: 100m
-    nginx.ingress.kubernetes.io/proxy-read-timeout: '3600'
-    nginx.ingress.kubernetes.io/proxy-send-timeout: '3600'
-    nginx.ingress.kubernetes.io/proxy-request-buffering: 'off'
-    nginx.ingress.kubernetes.io/proxy-buffering: 'off'
+  # The controller must allow bodies of 100 MiB and long responses, and must not buffer them.
+  annotations: {}
 
 # Has the Prometheus operator scrape gateways and workers. See also networkPolicy.monitorFrom.
 podMonitor:
@@ -111,12 +106,14 @@ nats:
     # The network policy's egress rules to these servers.
     egress: []
 
-  image: { repository: nats, tag: 2.14.0-alpine, pullPolicy: IfNotPresent }
+  image: { repository: nats, tag: 2.15.3-alpine, pullPolicy: IfNotPresent }
   # 1, 3 or 5. A stream has three copies, or one on a single server.
   replicas: 3
   storage: { size: 20Gi, className: '' }
-  # What each server may store. 90% of storage.size if empty.
+  # What each server may store. 90% of storage.size if empty. Viewfold's account may use 90% of that.
   maxFileStore: ''
+  # For volumes whose streams are in NATS's global account, which can have no limit. See docs/kubernetes.md.
+  globalAccount: false
   resources:
     requests: { cpu: 500m, memory: 1Gi }
     limits: { memory: 4Gi }

@@ -1,6 +1,11 @@
 {{/* Short enough for the longest suffix, and for the hash that a StatefulSet adds to its pods' labels. */}}
 {{- define "viewfold.name" -}}
 {{- $name := ternary .Release.Name (printf "%s-viewfold" .Release.Name) (contains "viewfold" .Release.Name) -}}
+{{- /* A release's name may have dots and start with a digit. A Service's may not. */ -}}
+{{- $name = replace "." "-" $name -}}
+{{- if regexMatch "^[0-9]" $name -}}
+{{- $name = print "v" $name -}}
+{{- end -}}
 {{- if gt (len $name) 42 -}}
 {{- $name = printf "%s-%s" (trunc 35 $name | trimSuffix "-") (sha256sum $name | trunc 6) -}}
 {{- end -}}

@@ -4,9 +4,7 @@ kind: Deployment
 metadata:
   {{- include "viewfold.metadata" $self | nindent 2 }}
 spec:
-  {{- if not .Values.gateway.autoscaling.enabled }}
-  replicas: {{ .Values.gateway.replicas }}
-  {{- end }}
+  {{- include "viewfold.replicas" (list . "gateway" "Deployment") | nindent 2 }}
   # New gateways exit until the catalog is migrated, and the old ones serve meanwhile.
   strategy:
     type: RollingUpdate

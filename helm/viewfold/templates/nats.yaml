@@ -45,6 +45,23 @@ spec:
     spec:
       {{- include "viewfold.pod" (list . "nats" 1000) | nindent 6 }}
       terminationGracePeriodSeconds: 60
+      # In the wrong account the servers would start, and every log would seem to be gone.
+      initContainers:
+        {{- $global := eq (include "viewfold.natsAccount" .) "$G" }}
+        {{- $container := include "viewfold.container" $self | fromYaml }}
+        - {{ set $container "name" "check-account" | toYaml | indent 10 | trim }}
+          command:
+            - sh
+            - -c
+            - |
+              for stream in '/data/jetstream/{{ ternary "VIEWFOLD" "$G" $global }}/streams'/*; do
+                if [ -e "$stream" ]; then
+                  echo 'The streams on this volume are in another account. Set nats.globalAccount to {{ not $global }}.' >&2
+                  exit 1
+                fi
+              done
+          volumeMounts:
+            - { name: data, mountPath: /data, readOnly: true }
       containers:
         - {{ include "viewfold.container" $self | indent 10 | trim }}
           args: [--config, /etc/nats-config/nats.conf]
@@ -54,6 +71,10 @@ spec:
                 fieldRef: { fieldPath: metadata.name }
             {{- include "viewfold.secretVariable" (list . "CLIENT_SECRET" $nats.password "nats-password") | nindent 12 }}
             {{- include "viewfold.secretVariable" (list . "ROUTE_SECRET" $nats.routePassword "nats-route-password") | nindent 12 }}
+            {{- with include "viewfold.memoryLimit" $nats | int64 }}
+            # Go's collector does not know of the container's limit.
+            - { name: GOMEMLIMIT, value: {{ div (mul . 8) 10 | quote }} }
+            {{- end }}
             # NATS parses a variable as configuration, so without quotes a password could read as a number.
             - { name: SERVER_NAME, value: "'$(POD_NAME)'" }
             - { name: CLIENT_PASSWORD, value: "'$(CLIENT_SECRET)'" }

@@ -5,9 +5,7 @@ kind: StatefulSet
 metadata:
   {{- include "viewfold.metadata" $self | nindent 2 }}
 spec:
-  {{- if not .Values.worker.autoscaling.enabled }}
-  replicas: {{ .Values.worker.replicas }}
-  {{- end }}
+  {{- include "viewfold.replicas" (list . "worker" "StatefulSet") | nindent 2 }}
   serviceName: {{ include "viewfold.name" . }}-worker
   podManagementPolicy: Parallel
   selector:
@@ -33,6 +31,7 @@ spec:
               valueFrom:
                 fieldRef: { fieldPath: metadata.name }
             {{- include "viewfold.roleVariables" . | nindent 12 }}
+            {{- include "viewfold.workerBudget" . | nindent 12 }}
             {{- range .Values.worker.extraEnv }}
             - {{ toJson . }}
             {{- end }}

@@ -25,6 +25,7 @@ export const configurations = {
     gateway: { replicas: 1, disruptionBudget: { enabled: false } },
     worker: { replicas: 1 },
     nats: { replicas: 1, maxFileStore: '512Mi' },
+    ingress: { enabled: true, host: 'events.example.com' },
     networkPolicy: { enabled: false },
   },
 
@@ -47,7 +48,7 @@ export const configurations = {
       affinity: { podAntiAffinity: {} },
     },
     nats: { replicas: 5, storage: { size: '1Ti', className: 'fast' }, podAnnotations: { team: 'events' } },
-    ingress: { enabled: true, className: 'nginx', host: 'events.example.com', tlsSecret: 'events-tls' },
+    ingress: { enabled: true, className: 'traefik', host: 'events.example.com', tlsSecret: 'events-tls' },
     podMonitor: { enabled: true, labels: { release: 'prometheus' } },
     networkPolicy: {
       apiFrom: [peer('ingress')],

@@ -128,7 +128,7 @@ test('settings, autoscaling and the ingress follow the values', async () => {
     expect(release.all(kind).find(({ metadata }) => metadata.name === name).spec.replicas).toBeUndefined();
   }
   const { metadata, spec } = release.find('Ingress', 'gateway');
-  expect(metadata.annotations['nginx.ingress.kubernetes.io/proxy-body-size']).toBe('100m');
+  expect(metadata.annotations).toEqual({});
   expect(spec.rules[0].http.paths.map(({ backend }) => backend.service)).toEqual([
     { name: 'viewfold-gateway', port: { name: 'http' } },
   ]);

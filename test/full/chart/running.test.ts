@@ -1,14 +1,16 @@
 /** Starts what the chart renders as processes on loopback, with only addresses and paths swapped. */
 import { connect } from '@nats-io/transport-node';
-import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { findNatsBinary } from '../../../services/embedded/nats-binary.ts';
+import { cachedNats, findNatsBinary } from '../../../services/embedded/nats-binary.ts';
+import { fallbackRelease, natsRelease } from '../../../services/embedded/nats-fetch.ts';
 import { freePort } from '../../../services/embedded/ports.ts';
 import { startPostgres } from '../../../services/embedded/postgres.ts';
 import { scratchFolder, sql } from '../../embedded/fixtures.ts';
 import { launch, mainFile } from '../../support/command.ts';
-import { Client, ok } from '../../support/http.ts';
+import { Client, ok, outcome } from '../../support/http.ts';
+import { ownInstallation } from '../../support/installation.ts';
 import { chainOf, newLog } from '../../support/logs.ts';
 import { configurations, existingSecrets } from './configurations.ts';
 import { render, type Release } from './helm.ts';
@@ -35,8 +37,7 @@ async function expectProbes(container, ports: Record<string, number>, { exited }
   }
 }
 
-async function startNats(release: Release, folder: string) {
-  const command = [await findNatsBinary()];
+async function startNats(release: Release, folder: string, binary?: string) {
   const container = release.container('nats');
   const { replicas, serviceName } = release.find('StatefulSet', 'nats').spec;
   const servers: Record<string, number>[] = [];
@@ -51,17 +52,29 @@ async function startNats(release: Release, folder: string) {
     servers.push(ports);
   }
 
-  const processes = servers.map((ports, ordinal) => {
+  const processes: ReturnType<typeof run>[] = [];
+  /** Starts a pod, in place of the one that runs. */
+  async function start(ordinal: number, program = binary) {
+    const ports = servers[ordinal]!;
+    const command = [program ?? (await findNatsBinary())];
+    await processes[ordinal]?.stop();
     let config: string = release.find('ConfigMap', 'nats').data['nats.conf'];
     for (const { name, containerPort } of container.ports)
       config = config.replace(`0.0.0.0:${containerPort}`, `127.0.0.1:${ports[name]}`);
     const file = join(folder, `nats-${ordinal}.conf`);
     writeFileSync(file, config.replace('"/data"', JSON.stringify(join(folder, `nats-${ordinal}`))));
     const args = container.args.map((arg) => arg.replace('/etc/nats-config/nats.conf', file));
-    return run(args, { command, env: swapped(release.env('nats', ordinal, existingSecrets), addresses) });
-  });
-  await Promise.all(servers.map((ports, ordinal) => expectProbes(container, ports, processes[ordinal]!)));
-  return { servers, addresses };
+    const env = swapped(release.env('nats', ordinal, existingSecrets), addresses);
+    await expectProbes(container, ports, (processes[ordinal] = run(args, { command, env })));
+  }
+  await Promise.all(servers.map((_, ordinal) => start(ordinal)));
+  return { servers, addresses, start };
+}
+
+/** A gateway and a worker that reach NATS as the release's do. */
+function installationOn(release: Release, addresses: Map<string, string>) {
+  const variables = Object.entries(swapped(release.env('worker'), addresses));
+  return ownInstallation({ env: Object.fromEntries(variables.filter(([name]) => name.includes('_NATS_'))) });
 }
 
 /** A name that has no address here is an error, so that nothing is looked up or reached off this machine. */
@@ -78,6 +91,7 @@ function swapped(env: Record<string, string>, addresses: Map<string, string>) {
 test.each([
   ['three servers with generated passwords', configurations.default, 3, 18 * 2 ** 30],
   ['three servers with awkward passwords', configurations.ownSecrets, 3, 18 * 2 ** 30],
+  ['one server in the global account', { nats: { replicas: 1, globalAccount: true } }, 1, 18 * 2 ** 30],
   ['one server', configurations.small, 1, 512 * 2 ** 20],
 ])('the rendered NATS starts as %s', async (_what, values, count, storeBytes) => {
   const release = await render(values);
@@ -88,7 +102,9 @@ test.each([
   for (const { client, monitor } of servers) {
     expect(await ok(new Client(`http://127.0.0.1:${monitor}`).get('/varz'))).toMatchObject({
       max_payload: 16 * 2 ** 20,
-      jetstream: { config: { sync_always: true, max_storage: storeBytes } },
+    });
+    expect(await ok(new Client(`http://127.0.0.1:${monitor}`).get('/jsz'))).toMatchObject({
+      config: { sync_always: true, max_storage: storeBytes },
     });
     const address = { servers: `127.0.0.1:${client}` };
     await expect(connect(address)).rejects.toThrow(/authorization/i);
@@ -152,3 +168,56 @@ test('the default release migrates, passes its probes and answers a query', asyn
   expect(new Set(streams.map(({ config }) => config.num_replicas))).toEqual(new Set([3]));
   for (const running of roles) expect(await running.stop()).toMatchObject({ code: 0 });
 });
+
+test('three servers that are full refuse appends, and go on with reads and deletes', async () => {
+  const release = await render({ nats: { maxFileStore: '64Mi' } });
+  const { servers, addresses } = await startNats(release, scratchFolder());
+  const installation = await installationOn(release, addresses);
+  const [hog, other] = [
+    await newLog(await installation.newTenant()),
+    await newLog(await installation.newTenant()),
+  ];
+  await ok(other.append('before'));
+  const view = await other.deploy('tiny');
+  const body = Buffer.alloc(512 * 1024, 'x');
+
+  let refusal;
+  for (let sent = 0; sent < 200 && !refusal?.storage_full; sent++) refusal = await outcome(hog.append(body));
+  expect(refusal).toMatchObject({ status: 503, error: expect.stringContaining('Storage is full') });
+  expect(await hog.lastSequence()).toBeGreaterThan(80);
+  for (const { monitor } of servers) {
+    const { storage, config } = await ok(new Client(`http://127.0.0.1:${monitor}`).get('/jsz'));
+    expect(storage).toBeLessThan(config.max_storage);
+  }
+
+  expect(await other.bodies()).toEqual(['before']);
+  expect((await view.query('after=latest&timeout_ms=60000')).bytes.readUInt32LE()).toBe(1);
+  await ok(hog.client.delete(hog.path));
+  await expect.poll(() => outcome(other.append(body))).toMatchObject({ sequence: 2 });
+});
+
+test.runIf(existsSync(cachedNats(fallbackRelease)))(
+  'three servers of 2.14 are upgraded one by one, and keep their data',
+  async () => {
+    const release = await render({ nats: { globalAccount: true } });
+    const { servers, addresses, start } = await startNats(
+      release,
+      scratchFolder(),
+      cachedNats(fallbackRelease),
+    );
+    const log = await newLog(await (await installationOn(release, addresses)).newTenant());
+    const view = await log.deploy('tiny');
+    await ok(log.append('before'));
+
+    for (const [ordinal, { monitor }] of servers.entries()) {
+      await start(ordinal, cachedNats(natsRelease));
+      expect(await ok(new Client(`http://127.0.0.1:${monitor}`).get('/varz'))).toMatchObject({
+        version: natsRelease,
+      });
+      const append = () => outcome(log.append(`${ordinal}`, { 'idempotency-key': ordinal }));
+      await expect.poll(append).toMatchObject({ sequence: ordinal + 2 });
+    }
+    expect(await log.bodies()).toEqual(['before', '0', '1', '2']);
+    await expect.poll(async () => (await view.query('after=4')).bytes.readUInt32LE()).toBe(4);
+  },
+);

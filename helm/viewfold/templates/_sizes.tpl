@@ -1,0 +1,52 @@
+{{/* Bytes, from a Kubernetes quantity such as 512Mi, 1.5Gi or 2G. */}}
+{{- define "viewfold.bytes" -}}
+{{- $text := toString . -}}
+{{- $unit := regexFind "[A-Za-z]*$" $text -}}
+{{- $units := dict "" 1 "k" 1e3 "M" 1e6 "G" 1e9 "T" 1e12 "Ki" 1024 "Mi" 1048576 "Gi" 1073741824 "Ti" 1099511627776 -}}
+{{- if not (hasKey $units $unit) -}}
+{{- fail (printf "Write the size %s in Mi, Gi or Ti." $text) -}}
+{{- end -}}
+{{- mulf (trimSuffix $unit $text) (get $units $unit) | int64 -}}
+{{- end }}
+
+{{/* A component's memory limit in bytes, or 0. Takes its values. */}}
+{{- define "viewfold.memoryLimit" -}}
+{{- include "viewfold.bytes" (dig "limits" "memory" 0 (.resources | default dict)) -}}
+{{- end }}
+
+{{/*
+Under cgroup v2 the kernel kills all of a container's processes when they reach its limit. So the views' budget
+is a share of that, and the rest is for a view that grows, for snapshots, for compiling and for the worker itself.
+*/}}
+{{- define "viewfold.workerBudget" -}}
+{{- $limit := include "viewfold.memoryLimit" .Values.worker | int64 -}}
+{{- $variable := "VIEWFOLD_WORKER_MEMORY_BUDGET_BYTES" -}}
+{{- if and $limit (not (contains $variable (toJson .Values.worker.extraEnv))) -}}
+{{- $given := dig "worker" "memory_budget_bytes" 0 .Values.settings | int64 -}}
+{{- $budget := $given | default (div (mul $limit 3) 8) -}}
+{{- $view := dig "limits" "view_memory_bytes" 536870912 .Values.settings | int64 -}}
+{{- if ge (add $budget $view) $limit -}}
+{{- fail (printf "worker.resources.limits.memory must be well above worker.memory_budget_bytes (%d) plus limits.view_memory_bytes (%d). Raise it, or lower those settings." $budget $view) -}}
+{{- end -}}
+{{- if not $given -}}
+- { name: {{ $variable }}, value: {{ quote $budget }} }
+{{- end -}}
+{{- end -}}
+{{- end }}
+
+{{/*
+The replicas of gateways or workers. Takes (list $ component kind). Under an autoscaler they stay what they are:
+an upgrade that took the field away would set it to 1.
+*/}}
+{{- define "viewfold.replicas" -}}
+{{- $root := first . -}}
+{{- $values := get $root.Values (index . 1) -}}
+{{- if $values.autoscaling.enabled -}}
+{{- $name := printf "%s-%s" (include "viewfold.name" $root) (index . 1) -}}
+{{- with (lookup "apps/v1" (last .) $root.Release.Namespace $name).spec -}}
+replicas: {{ .replicas }}
+{{- end -}}
+{{- else -}}
+replicas: {{ $values.replicas }}
+{{- end -}}
+{{- end }}
