@@ -60,6 +60,7 @@ const definitions = {
   'nats.key_file': text(undefined),
   'nats.replicas': integer(1, 1, 5),
   'nats.duplicate_window_secs': integer(3600, 1, limits.dedupWindowSecsMax),
+  'nats.max_bytes': integer(undefined, MiB),
   'nats.binary': text(undefined),
 
   'monitor.host': text('127.0.0.1'),

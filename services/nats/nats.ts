@@ -50,7 +50,7 @@ export async function connectNats(settings: Settings, logger: Logger): Promise<N
     },
     replicas,
     traffic: new Traffic(light, heavy),
-    room: new Room(main.jetStream, replicas),
+    room: new Room(main.jetStream, replicas, settings['nats.max_bytes']),
     stop,
   };
 }

@@ -17,6 +17,8 @@ export class Room {
   constructor(
     private readonly jetStream: JetStreamManager,
     private readonly replicas: number,
+    /** For one replica. It stands in where the account has no limit, or a higher one. */
+    private readonly bytesMax = Infinity,
   ) {}
 
   /**
@@ -34,7 +36,8 @@ export class Room {
     if (take()) return undefined;
     // A refusal must not rest on an old figure: someone may have made room since.
     return Promise.resolve(ageMs > limits.nats.roomRecentMs && this.measure()).then(() => {
-      if (!take()) throw storageFull("the NATS account's max_file is nearly used up");
+      if (!take())
+        throw storageFull('nats.max_bytes, or the max_file of the NATS account, is nearly used up');
     });
   }
 
@@ -46,9 +49,11 @@ export class Room {
         const tier = account.tiers?.[`R${this.replicas}` as 'R1'];
         const { storage, limits: allowed } = tier ?? account;
         // A limit counts the bytes of every replica, unless it is a tier's. Usage always does.
-        const bytesMax = allowed.max_storage / (tier ? 1 : this.replicas);
-        this.unlimited = bytesMax < 0;
-        this.freeBytes = this.unlimited ? Infinity : bytesMax - storage / this.replicas;
+        const accountBytesMax =
+          allowed.max_storage < 0 ? Infinity : allowed.max_storage / (tier ? 1 : this.replicas);
+        const bytesMax = Math.min(accountBytesMax, this.bytesMax);
+        this.unlimited = bytesMax === Infinity;
+        this.freeBytes = bytesMax - storage / this.replicas;
         this.reserveBytes = Math.min(limits.nats.reserveBytesMax, bytesMax * limits.nats.reserveShare);
       })
       .catch(() => void (this.freeBytes = Infinity))
