@@ -1,14 +1,15 @@
 /** Judges a history. A log's final order is its only possible linearization, so nothing is searched for. */
 import { isDeepStrictEqual } from 'node:util';
-import { chainOf } from '../support/logs.ts';
+import { checkApart } from './check-apart.ts';
+import { checkDeletions, checkTrims, checkVersions } from './check-changes.ts';
+import { evidenceOf, type Evidence, type Findings } from './evidence.ts';
 import {
   ofType,
   outcomeOf,
-  sequenceShown,
   type AppendRequest,
   type History,
-  type LoggedEvent,
   type Operation,
+  type Request,
 } from './history.ts';
 
 export interface Violation {
@@ -16,57 +17,51 @@ export interface Violation {
   detail: string;
 }
 
-/** One log's share of a history. */
-interface Evidence {
-  operations: Operation[];
-  events: LoggedEvent[];
-  /** Where each body first appears. */
-  places: Map<string, number>;
-  /** The highest sequence that any client had been shown before a time. */
-  shownBefore(timeMs: number): number;
-}
+/** What a fault may excuse, and what other rules judge. */
+const expectedErrors = [
+  '404 log_not_found',
+  '404 view_not_found',
+  '409 sequence_mismatch',
+  '429 rate_limited',
+  '503 unavailable',
+  '504 view_behind',
+];
 
-type Findings = Iterable<[rule: string, what: string, culprit?: unknown]>;
+const expectedErrorsOf: Partial<Record<Request['type'], string>> = {
+  read: '410 history_trimmed',
+  // An attempt that got no answer may hold the name.
+  create: '409 already_exists',
+  deploy: '409 already_exists',
+  // Retention may have passed the previous version.
+  rollback: '400 invalid_request',
+};
 
-/** What a fault may excuse. */
-const expectedErrors = ['409 sequence_mismatch', '429 rate_limited', '503 unavailable', '504 view_behind'];
+/** Our clock and the one that measures dedup windows are read at different moments. */
+const windowMarginMs = 500;
 
 export function check(history: History): Violation[] {
   const logs = new Set([...Object.keys(history.logs), ...history.operations.map(({ log }) => log)]);
-  return [...logs].flatMap((log) => {
-    const operations = history.operations.filter((operation) => operation.log === log);
-    const evidence = evidenceOf(operations, history.logs[log] ?? []);
-    return [checkLog, checkAppends, checkMismatches, checkQueries, checkReads, checkStatuses]
-      .flatMap((checkOne) => [...checkOne(evidence)])
-      .map(([rule, what, culprit]) => ({ rule, detail: `${log}: ${what}: ${JSON.stringify(culprit)}` }));
-  });
-}
-
-/** A system that refuses everything breaks no other rule. Only what ended under the faults counts. */
-export function checkProgress({ operations }: History, kinds: string[], seconds: number): Violation[] {
-  const needed = Math.ceil(seconds / 10);
-  const successes = operations.filter(({ reply, endMs }) => reply.status === 200 && endMs <= seconds * 1000);
-  const late = successes.filter(({ endMs }) => endMs > (seconds * 1000) / 3);
-  const shortfalls = kinds.flatMap((kind) => {
-    const count = successes.filter((operation) => operation.kind === kind).length;
-    return count < needed ? [`"${kind}" succeeded ${count} times, and needs ${needed}`] : [];
-  });
-  for (const type of ['append', 'query'] as const) {
-    const count = ofType(late, type).length;
-    if (count < needed)
-      shortfalls.push(`${type} succeeded ${count} times after the first third, and needs ${needed}`);
-  }
-  return shortfalls.map((detail) => ({ rule: 'too little succeeded', detail }));
-}
-
-function evidenceOf(operations: Operation[], events: LoggedEvent[]): Evidence {
-  const places = new Map(events.map(({ body }, index) => [body, index + 1] as const).reverse());
-  let highest = 0;
-  const steps = operations
-    .toSorted((a, b) => a.endMs - b.endMs)
-    .map(({ endMs, reply }) => ({ endMs, shown: (highest = Math.max(highest, sequenceShown(reply))) }));
-  const shownBefore = (timeMs: number) => steps.findLast(({ endMs }) => endMs < timeMs)?.shown ?? 0;
-  return { operations, events, places, shownBefore };
+  const all = [...logs].map((log) => evidenceOf(history, log));
+  const rules: ((evidence: Evidence, all: Evidence[]) => Findings)[] = [
+    checkApart,
+    checkLog,
+    checkAppends,
+    checkMismatches,
+    checkQueries,
+    checkReads,
+    checkTrims,
+    checkVersions,
+    checkDeletions,
+    checkStatuses,
+  ];
+  return all.flatMap((evidence) =>
+    rules
+      .flatMap((checkOne) => [...checkOne(evidence, all)])
+      .map(([rule, what, culprit]) => ({
+        rule,
+        detail: `${evidence.log}: ${what}: ${JSON.stringify(culprit)}`,
+      })),
+  );
 }
 
 function* checkLog({ operations, events, places }: Evidence): Findings {
@@ -120,30 +115,32 @@ function agrees({ request, reply }: Operation<AppendRequest>, stored: number[]):
   return isDeepStrictEqual(reply.sequences, stored);
 }
 
-function* checkMismatches({ operations, events, places, shownBefore }: Evidence): Findings {
+function* checkMismatches({ operations, final, events, places, shownBefore }: Evidence): Findings {
   const appends = ofType(operations, 'append');
   const insideBatches = new Set(appends.flatMap(({ request }) => request.bodies.slice(0, -1)));
   for (const operation of appends.filter(({ reply }) => reply.code === 'sequence_mismatch')) {
-    const { request, reply, startMs } = operation;
+    const { request, reply, startMs, endMs } = operation;
     const last = reply.lastSequence ?? Infinity;
+    const attempts = appends.filter((attempt) => attempt.request.bodies[0] === request.bodies[0]);
+    const ageMsMax = endMs - Math.min(...attempts.map((attempt) => attempt.startMs));
+    const remembered = ageMsMax < (final?.windowMs ?? Infinity) - windowMarginMs;
     const faults = {
       'the condition held': last === (request.expected ?? last),
       [`${shownBefore(startMs)} had been shown`]: last < shownBefore(startMs),
       'the log never stood there': last > events.length || insideBatches.has(events[last - 1]?.body ?? ''),
-      'its key was stored by then': (places.get(request.bodies[0]!) ?? Infinity) <= last,
+      'its key was stored by then': remembered && (places.get(request.bodies[0]!) ?? Infinity) <= last,
     };
     for (const [what, found] of Object.entries(faults)) if (found) yield ['false mismatch', what, operation];
   }
 }
 
-function* checkQueries({ operations, events, shownBefore }: Evidence): Findings {
-  const folds = [chainOf([])];
-  for (const { body } of events) folds.push(chainOf([body], folds.at(-1)));
+function* checkQueries({ operations, folds, shownBefore }: Evidence): Findings {
   for (const operation of ofType(operations, 'query').filter(({ reply }) => reply.status === 200)) {
     const { request, reply, startMs } = operation;
     const sequence = reply.sequence ?? NaN;
     const least = request.after === 'latest' ? shownBefore(startMs) : (request.after ?? 0);
     if (sequence < least) yield ['stale', `the answer must include ${least}`, operation];
+    if (sequence !== (request.at ?? sequence)) yield ['wrong answer', 'it is of another point', operation];
     if (!folds[sequence] || !isDeepStrictEqual(reply.state, folds[sequence])) {
       yield ['wrong answer', `the fold is ${JSON.stringify(folds[sequence])}`, operation];
     }
@@ -163,7 +160,8 @@ function* checkReads({ operations, events }: Evidence): Findings {
 function* checkStatuses({ operations }: Evidence): Findings {
   for (const operation of operations) {
     const { status, code } = operation.reply;
-    if (status === undefined || status === 200 || expectedErrors.includes(`${status} ${code}`)) continue;
+    const expected = [...expectedErrors, expectedErrorsOf[operation.request.type]];
+    if (status === undefined || status === 200 || expected.includes(`${status} ${code}`)) continue;
     yield ['unexpected status', `${status} ${code}`, operation];
   }
 }

@@ -19,6 +19,8 @@ export const nodeNames = {
   postgres: ['postgres'],
 };
 
+const frequentCheckpoints = new URL('frequent-checkpoints.js', import.meta.url).href;
+
 export interface Process {
   kill(): Promise<void>;
   /** After `kill`, with the same ports and data. */
@@ -49,7 +51,7 @@ export class Cluster {
     for (const name of gateways) {
       const port = await freePort();
       this.gateways.set(name, new Client(`http://${loopback}:${port}`, this.secret));
-      await this.addRole(name, ['gateway', '--port', `${port}`]);
+      await this.addRole(name, ['gateway', '--port', `${port}`], ['--import', frequentCheckpoints]);
     }
     for (const name of workers) await this.addRole(name, ['worker', '--node-id', name]);
     await Promise.all([...this.roles.values()].map((role) => role.start()));
@@ -114,7 +116,7 @@ export class Cluster {
     throw new Error('The cluster was stopped while it started.');
   }
 
-  private async addRole(name: string, args: string[]): Promise<void> {
+  private async addRole(name: string, args: string[], nodeFlags?: string[]): Promise<void> {
     const urlOf = async (serverName: string) => {
       const { url, port } = this.servers.get(serverName)!;
       return Object.assign(new URL(url), { port: await this.network.link(name, serverName, () => port) })
@@ -127,8 +129,9 @@ export class Cluster {
       VIEWFOLD_ADMIN_KEY: this.secret,
       // Often, so that faults strike while snapshots are written, and new leaders start from them.
       VIEWFOLD_WORKER_SNAPSHOT_INTERVAL_SECS: 2,
+      VIEWFOLD_RETENTION_INTERVAL_SECS: 2,
     };
     if (this.stopped) throw new Error('The cluster was stopped while it started.');
-    this.roles.set(name, new Role(args, env, join(this.dir, `${name}.log`)));
+    this.roles.set(name, new Role(args, env, join(this.dir, `${name}.log`), nodeFlags));
   }
 }

@@ -22,8 +22,13 @@ const strikes: Record<Fault['action'], (cluster: Cluster, fault: Fault) => Promi
     network.cut(node, manner!, (other) => !routesOnly || nodeNames.nats.includes(other)),
 };
 
-/** Resolves once every fault has come and is healed. `struck` gets each, with the time at which it came. */
-export async function inflict(cluster: Cluster, schedule: Fault[], struck: Fault[], signal: AbortSignal) {
+/** Resolves once every fault has come and is healed. `struck` hears of each as it comes. */
+export async function inflict(
+  cluster: Cluster,
+  schedule: Fault[],
+  struck: (fault: Fault) => void,
+  signal: AbortSignal,
+) {
   const startMs = performance.now();
   const until = (atMs: number) => sleep(Math.max(0, startMs + atMs - performance.now()), signal);
   // One line of faults for each process, since a restart may outlast the gap before its next fault.
@@ -31,7 +36,7 @@ export async function inflict(cluster: Cluster, schedule: Fault[], struck: Fault
     for (const fault of schedule.filter((fault) => fault.node === node)) {
       await until(fault.atMs);
       signal.throwIfAborted();
-      struck.push({ ...fault, atMs: Math.round(performance.now() - startMs) });
+      struck(fault);
       const heal = await strikes[fault.action](cluster, fault);
       await until(fault.atMs + fault.forMs);
       await heal();

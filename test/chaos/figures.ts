@@ -1,17 +1,14 @@
 /** What a run amounted to. */
 import { ofType, outcomeOf, type History } from './history.ts';
+import { countEpisodes } from './progress.ts';
 import { faultKinds, type Fault } from './schedule.ts';
 
 export type Figures = ReturnType<typeof figuresOf>;
 
-export function figuresOf({
-  operations,
-  logs,
-  faults,
-  recoveryMs,
-}: History & { faults: Fault[]; recoveryMs: number }) {
+export function figuresOf(run: History & { faults: Fault[]; faultsMs: number; recoveryMs: number }) {
+  const { operations, logs, faults, faultsMs, recoveryMs } = run;
   const appends = ofType(operations, 'append');
-  const stored = new Set(Object.values(logs).flatMap((events) => events.map(({ body }) => body)));
+  const stored = new Set(Object.values(logs).flatMap(({ events }) => events.map(({ body }) => body)));
   const unknown = appends.filter(({ reply }) => outcomeOf(reply) === 'unknown');
   const succeeded = (type: 'append' | 'query' | 'read') =>
     ofType(operations, type).filter(({ reply }) => reply.status === 200).length;
@@ -27,10 +24,12 @@ export function figuresOf({
     'unknown outcomes without a key, found stored': unknown.filter(
       ({ request }) => !request.key && stored.has(request.bodies[0]!),
     ).length,
-    'events stored': stored.size,
+    'events kept to the end': stored.size,
     queries: ofType(operations, 'query').length,
     'queries answered': succeeded('query'),
     'pages read': succeeded('read'),
+    ...countEpisodes(run, faultsMs),
+    'seconds of faults': Math.round(faultsMs / 1000),
     faults: faults.length,
   };
   for (const { role, action } of faultKinds) {
@@ -41,7 +40,14 @@ export function figuresOf({
 }
 
 export function describeRun({ counts, recoveryMs }: Figures): string {
-  const main = ['operations', 'appends acknowledged', 'unknown outcomes', 'queries answered', 'faults'];
+  const main = [
+    'operations',
+    'appends acknowledged',
+    'unknown outcomes',
+    'queries answered',
+    'faults',
+    'seconds of faults',
+  ];
   return `${main.map((name) => `${counts[name]} ${name}`).join(', ')}; in service ${inSeconds(recoveryMs)} after healing`;
 }
 

@@ -5,6 +5,7 @@ export interface AppendRequest {
   /** Unique in the run. The attempts at one append share them. */
   bodies: string[];
   batch?: boolean;
+  /** Other tenants, other logs and other lives of this log use the same keys. */
   key?: string;
   expected?: number;
   /** Goes through S2's SDK. */
@@ -18,15 +19,30 @@ export interface AppendRequest {
 export interface QueryRequest {
   type: 'query';
   after?: number | 'latest';
+  at?: number;
 }
 
 export interface ReadRequest {
   type: 'read';
   from: number;
   s2?: boolean;
+  /** Names the log by its id. */
+  id?: string;
 }
 
-export type Request = AppendRequest | QueryRequest | ReadRequest;
+/** Which of two components. They fold alike, and their answers say which they are. */
+export type Edition = 1 | 2;
+
+export type Request =
+  | AppendRequest
+  | QueryRequest
+  | ReadRequest
+  | { type: 'trim'; before: number }
+  | { type: 'deploy'; edition: Edition }
+  | { type: 'replace'; edition: Edition; state: 'replay' | 'restore' }
+  | { type: 'create' | 'delete' | 'delete view' | 'rollback' | 'stats' }
+  /** Asks by its id for a log that must not be found. */
+  | { type: 'seek foreign' | 'seek deleted'; id: string };
 
 export interface LoggedEvent {
   sequence: number;
@@ -44,15 +60,23 @@ export interface Reply {
   duplicate?: boolean;
   /** Where a `sequence_mismatch` or a producer's repeat says that the log is. */
   lastSequence?: number;
+  /** Where a trim or a `history_trimmed` says that the log starts. */
+  firstSequence?: number;
   /** A query's `Viewfold-Sequence`, and its answer. */
   sequence?: number;
   state?: { count: number; hash: number };
+  edition?: Edition;
   events?: LoggedEvent[];
+  /** Of the log or view that was created. */
+  id?: string;
+  /** The version that answers or, after a replacement or a rollback, is to answer. */
+  version?: number;
 }
 
 /** One HTTP request. Its times are from one monotonic clock, at 0 when the schedule starts. */
 export interface Operation<R extends Request = Request> {
   kind: string;
+  /** `tenant:name`, and `tenant:name#life` for a log that is deleted and created again. */
   log: string;
   gateway: string;
   startMs: number;
@@ -61,10 +85,36 @@ export interface Operation<R extends Request = Request> {
   reply: Reply;
 }
 
+/** A log as it was found after healing. */
+export interface FinalLog {
+  firstSequence: number;
+  /** From `firstSequence` on. */
+  events: LoggedEvent[];
+  /** Its retention and its dedup window, where they are short enough to matter. */
+  maxEvents?: number;
+  windowMs?: number;
+  /** What answered for its view. */
+  version?: number;
+  edition?: Edition;
+}
+
+/** Something that no client can see, found in storage or in a gateway's log. */
+export interface Sighting {
+  what: 'purged frames' | 'saved a dedup checkpoint' | 'loaded a dedup checkpoint';
+  log: string;
+  atMs: number;
+}
+
 export interface History {
   operations: Operation[];
-  /** Each log as it was read after healing. */
-  logs: Record<string, LoggedEvent[]>;
+  /** Without those that were deleted. */
+  logs: Record<string, FinalLog>;
+  sightings: Sighting[];
+}
+
+export function partsOf(log: string): { tenant: string; name: string } {
+  const [tenant, name] = log.split(/[:#]/);
+  return { tenant: tenant!, name: name! };
 }
 
 /** What a client may conclude from the reply to an append. */
@@ -74,10 +124,18 @@ export function outcomeOf({ status, code, error = '' }: Reply): 'acknowledged' |
   return status < 500 || (status === 503 && !/outcome is unknown/.test(error)) ? 'refused' : 'unknown';
 }
 
+/** The same for any other change, of which a 503 does not say how far it came. */
+export const mayHaveActed = (reply: Reply) => reply.status === 503 || outcomeOf(reply) !== 'refused';
+
+/** The client stopped waiting, so a gateway may still act on the request at any time. */
+export const wasAbandoned = ({ code }: Reply) => code === 'ABORT_ERR';
+
+export const succeeded = ({ reply }: Operation) => reply.status === 200;
+
 /** The highest sequence that a reply shows the log to have. */
 export function sequenceShown({ sequences, lastSequence, sequence, events }: Reply): number {
   return sequences?.at(-1) ?? lastSequence ?? sequence ?? events?.at(-1)?.sequence ?? 0;
 }
 
-export const ofType = <T extends Request['type']>(operations: Operation[], type: T) =>
-  operations.filter(({ request }) => request.type === type) as Operation<Extract<Request, { type: T }>>[];
+export const ofType = <T extends Request['type']>(operations: Operation[], ...types: T[]) =>
+  operations.filter(({ request }) => types.includes(request.type as T)) as Operation<Request & { type: T }>[];

@@ -1,29 +1,50 @@
 /** Sends requests to gateways, and writes each into the history. */
 import { messageOf, systemCodeOf } from '../../services/common/errors.ts';
-import type { Answer, Client } from '../support/http.ts';
+import type { Client } from '../support/http.ts';
 import { askAsProducer } from './durable-streams.ts';
-import { sequenceShown, type AppendRequest, type Operation, type Reply, type Request } from './history.ts';
+import {
+  partsOf,
+  sequenceShown,
+  type AppendRequest,
+  type Operation,
+  type Reply,
+  type Request,
+} from './history.ts';
+import { askNatively } from './native.ts';
 import { askS2, askS2Session } from './s2.ts';
-
-export const viewName = 'chain';
 
 /** Past a gateway's own deadline, so that its verdict on a long outage is heard and checked. */
 const patienceMs = 25_000;
-const queryWaitMs = 3_000;
 
 export class Recorder {
   readonly operations: Operation[] = [];
-  readonly gateways: Map<string, Client>;
+  readonly gateways: string[];
+  /** The ids of the logs that last the whole run. */
+  readonly ids = new Map<string, string>();
+  private readonly clients: Map<string, Client>;
+  private readonly keys: Map<string, string>;
   private zeroMs = performance.now();
   private readonly shown = new Map<string, number>();
 
-  constructor(gateways: Map<string, Client>) {
-    this.gateways = gateways;
+  /** Takes clients by gateway, and keys by tenant. */
+  constructor(clients: Map<string, Client>, keys: Map<string, string>) {
+    this.gateways = [...clients.keys()];
+    this.clients = clients;
+    this.keys = keys;
+  }
+
+  get nowMs(): number {
+    return performance.now() - this.zeroMs;
+  }
+
+  /** The client of a log's tenant. What is sent with it directly is not recorded. */
+  clientOf(gateway: string, log: string): Client {
+    return this.clients.get(gateway)!.as(this.keys.get(partsOf(log).tenant));
   }
 
   /** Makes the present time 0. No request may be under way. */
   startClock(): Date {
-    const elapsedMs = performance.now() - this.zeroMs;
+    const elapsedMs = this.nowMs;
     this.zeroMs += elapsedMs;
     for (const operation of this.operations) {
       operation.startMs -= elapsedMs;
@@ -38,21 +59,19 @@ export class Recorder {
   }
 
   send(kind: string, gateway: string, log: string, request: Request): Promise<Reply> {
-    const client = this.gateways.get(gateway)!;
-    if (request.type === 'append' && request.producer)
-      return this.record({ kind, gateway, log, request }, () =>
-        askAsProducer(client, log, request, patienceMs),
-      );
-    return this.record({ kind, gateway, log, request }, () =>
-      request.type !== 'query' && request.s2
-        ? askS2(client, request, patienceMs)
-        : ask(client, `/logs/${encodeURIComponent(log)}`, request).then((answer) => replyOf(request, answer)),
-    );
+    const client = this.clientOf(gateway, log);
+    const { name } = partsOf(log);
+    return this.record({ kind, gateway, log, request }, () => {
+      if (request.type === 'append' && request.producer)
+        return askAsProducer(client, name, request, patienceMs);
+      if ('s2' in request && request.s2) return askS2(client, request, patienceMs);
+      return askNatively(client, name, request, patienceMs);
+    });
   }
 
   /** Sends batches in one session of S2, without waiting for any. */
   sendInSession(kind: string, gateway: string, log: string, requests: AppendRequest[]): Promise<unknown> {
-    return askS2Session(this.gateways.get(gateway)!, patienceMs, (submit) =>
+    return askS2Session(this.clientOf(gateway, log), patienceMs, (submit) =>
       Promise.all(
         requests.map((request) => this.record({ kind, gateway, log, request }, () => submit(request))),
       ),
@@ -61,37 +80,14 @@ export class Recorder {
 
   private async record(asked: Omit<Operation, 'startMs' | 'endMs' | 'reply'>, act: () => Promise<Reply>) {
     const { kind, gateway, log, request } = asked;
-    const startMs = performance.now() - this.zeroMs;
+    const startMs = this.nowMs;
     const reply = await act().catch((error: unknown): Reply => ({
       code: String(systemCodeOf(error)),
       error: messageOf(error),
     }));
-    const endMs = performance.now() - this.zeroMs;
+    const endMs = this.nowMs;
     this.operations.push({ kind, log, gateway, startMs, endMs, request, reply });
     this.shown.set(log, Math.max(this.lastShown(log), sequenceShown(reply)));
     return reply;
   }
-}
-
-function ask(client: Client, path: string, request: Request): Promise<Answer> {
-  const signal = AbortSignal.timeout(patienceMs);
-  if (request.type === 'read') {
-    return client.send('GET', `${path}/events?from=${request.from}&limit=20`, undefined, {}, signal);
-  }
-  if (request.type === 'query') {
-    const options = `timeout_ms=${queryWaitMs}${request.after === undefined ? '' : `&after=${request.after}`}`;
-    return client.send('POST', `${path}/views/${viewName}/query?${options}`, undefined, {}, signal);
-  }
-  const headers = { 'idempotency-key': request.key, 'expected-sequence': request.expected };
-  const route = request.batch ? 'append_batch' : 'append';
-  return client.send('POST', `${path}/${route}`, request.bodies.join('\n'), headers, signal);
-}
-
-function replyOf({ type }: Request, { status, headers, json }: Answer): Reply {
-  if (status !== 200)
-    return { status, code: json?.code, error: json?.error, lastSequence: json?.last_sequence };
-  if (type === 'query') return { status, sequence: Number(headers['viewfold-sequence']), state: json };
-  if (type === 'read')
-    return { status, events: json.events.map(({ sequence, body }) => ({ sequence, body })) };
-  return { status, sequences: json.sequences ?? [json.sequence], duplicate: json.duplicate };
 }

@@ -1,6 +1,6 @@
 import { appendFileSync } from 'node:fs';
 import { sleep } from '../../services/common/waiting.ts';
-import { launch, type Env, type Running } from '../support/command.ts';
+import { launch, mainFile, type Env, type Running } from '../support/command.ts';
 
 /** A gateway or a worker, through all its lives. */
 export class Role {
@@ -9,21 +9,30 @@ export class Role {
   private readonly args: string[];
   private readonly env: Env;
   private readonly logFile: string;
+  private readonly command: string[];
+  private readonly lives: Running[] = [];
   private running?: Running;
   private dismissed?: Running;
   private buried: Promise<void> = Promise.resolve();
   private stopped = false;
 
-  constructor(args: string[], env: Env, logFile: string) {
+  constructor(args: string[], env: Env, logFile: string, nodeFlags: string[] = []) {
     this.args = [...args, '--json'];
     this.env = env;
     this.logFile = logFile;
+    this.command = [process.execPath, ...nodeFlags, mainFile];
+  }
+
+  /** The entries of its structured log so far. */
+  logged() {
+    return this.lives.flatMap((running) => running.logged());
   }
 
   /** A role that cannot reach its servers at start says so and exits. Like a supervisor, this tries again. */
   async start(): Promise<void> {
     while (!this.stopped) {
-      const running = (this.running = launch(this.args, { env: this.env }));
+      const running = (this.running = launch(this.args, { env: this.env, command: this.command }));
+      this.lives.push(running);
       const started = running.ready().then(
         () => true,
         () => false,

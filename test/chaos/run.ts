@@ -5,20 +5,28 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { messageOf } from '../../services/common/errors.ts';
 import { sleep, within } from '../../services/common/waiting.ts';
-import { ok } from '../support/http.ts';
-import { check, checkProgress, type Violation } from './checker.ts';
-import { clientKinds, clientLogs, runClients } from './clients.ts';
+import { check, type Violation } from './checker.ts';
+import { kindsThatSucceed, runClients } from './cast.ts';
 import { Cluster } from './cluster.ts';
 import { inflict } from './faults.ts';
 import { figuresOf, type Figures } from './figures.ts';
 import type { History } from './history.ts';
-import { Recorder } from './recorder.ts';
-import { createLogWithView, demandEachWorker, demandService, eventually, readAgreed } from './recovery.ts';
-import { createBasin } from './s2.ts';
+import { checkProgress } from './progress.ts';
+import {
+  createLogWithView,
+  demandEachWorker,
+  demandService,
+  finalLogOf,
+  seekDeleted,
+  setUp,
+} from './recovery.ts';
 import { scheduleOf, type Fault } from './schedule.ts';
+import { checkpointsSeen, watchPurges } from './sightings.ts';
 
 /** What starting and healing may take before a run counts as hung. */
 const overheadMs = 420_000;
+/** Until all has happened that a run must show, as on a busy machine, further rounds of faults follow. */
+const overtime = { roundSecs: 12, roundsMax: 20 };
 const violationsShown = 10;
 
 interface Run extends History {
@@ -27,6 +35,8 @@ interface Run extends History {
   /** When the operations' clock was at 0, to match them with the processes' logs. */
   startedAt?: Date;
   faults: Fault[];
+  /** How long they went on. */
+  faultsMs: number;
   recoveryMs: number;
 }
 
@@ -34,14 +44,24 @@ interface Run extends History {
 export async function runSeed(seed: number, seconds: number): Promise<Figures> {
   const dir = mkdtempSync(join(tmpdir(), `viewfold-chaos-${seed}-`));
   const cluster = new Cluster(dir);
-  const run: Run = { seed, seconds, faults: [], recoveryMs: 0, operations: [], logs: {} };
+  const run: Run = {
+    seed,
+    seconds,
+    faults: [],
+    faultsMs: 0,
+    recoveryMs: 0,
+    operations: [],
+    logs: {},
+    sightings: [],
+  };
   const ending = new AbortController();
   setMaxListeners(0, ending.signal);
   const violations: Violation[] = [];
   try {
     const finished = exercise(cluster, run, ending.signal).then(() => true);
-    if (!(await within(seconds * 1000 + overheadMs, finished))) throw new Error('The run hung.');
-    violations.push(...check(run), ...checkProgress(run, Object.keys(clientKinds), seconds));
+    const faultsMsMax = (seconds + overtime.roundSecs * overtime.roundsMax) * 1000;
+    if (!(await within(faultsMsMax + overheadMs, finished))) throw new Error('The run hung.');
+    violations.push(...check(run), ...shortfallsOf(run));
   } catch (error) {
     violations.push({ rule: 'out of service', detail: messageOf(error) });
   }
@@ -61,37 +81,48 @@ export async function runSeed(seed: number, seconds: number): Promise<Figures> {
   throw new Error(lines.join('\n'));
 }
 
+const shortfallsOf = (run: Run) => checkProgress(run, kindsThatSucceed, run.seconds, run.faultsMs);
+
 async function exercise(cluster: Cluster, run: Run, signal: AbortSignal): Promise<void> {
   await cluster.start();
-  const [admin] = cluster.gateways.values();
-  const { api_key: key } = await eventually('create a tenant', signal, () =>
-    ok(admin!.post('/admin/tenants', { name: 'chaos' })),
-  );
-  const gateways = new Map([...cluster.gateways].map(([name, client]) => [name, client.as(key)]));
-  const logs = [...clientLogs];
-  await eventually('create a basin', signal, () => createBasin(admin!.as(key)));
-  for (const log of logs) await createLogWithView(admin!.as(key), log, signal);
-
-  const recorder = new Recorder(gateways);
+  const recorder = await setUp(cluster, signal);
+  const logs = [...recorder.ids.keys()];
   run.operations = recorder.operations;
   await demandService(recorder, logs, signal);
-  run.startedAt = recorder.startClock();
-  const done = new AbortController();
-  signal.addEventListener('abort', () => done.abort());
-  const clients = runClients(recorder, run.seed, done.signal);
-  await Promise.all([
-    inflict(cluster, scheduleOf(run.seed, run.seconds), run.faults, signal),
-    sleep(run.seconds * 1000, signal).then(() => done.abort()),
-  ]);
 
-  const healedAtMs = performance.now();
-  await demandService(recorder, logs, signal);
-  run.recoveryMs = performance.now() - healedAtMs;
-  await clients;
-  for (const [name, client] of gateways) {
-    await createLogWithView(client, `by-${name}`, signal);
-    logs.push(`by-${name}`);
+  const startedAt = (run.startedAt = recorder.startClock());
+  const done = new AbortController();
+  setMaxListeners(0, done.signal);
+  signal.addEventListener('abort', () => done.abort());
+  const purges: Run['sightings'] = [];
+  const clients = Promise.all([
+    runClients(recorder, run.seed, done.signal, signal),
+    watchPurges(cluster, recorder, purges, done.signal),
+  ]);
+  // Its failure is reported below, once the faults are healed.
+  clients.catch(() => {});
+  const struck = (fault: Fault) => void run.faults.push({ ...fault, atMs: Math.round(recorder.nowMs) });
+  for (let round = 0; round === 0 || (round <= overtime.roundsMax && shortfallsOf(run).length > 0); round++) {
+    const seconds = round === 0 ? run.seconds : overtime.roundSecs;
+    await Promise.all([
+      inflict(cluster, scheduleOf(run.seed, seconds, round), struck, signal),
+      sleep(seconds * 1000, signal),
+    ]);
+    signal.throwIfAborted();
+    run.faultsMs = recorder.nowMs;
+    run.sightings = [...purges, ...checkpointsSeen(cluster, recorder, startedAt)];
   }
+  done.abort();
+
+  await demandService(recorder, logs, signal);
+  run.recoveryMs = recorder.nowMs - run.faultsMs;
+  await clients;
+  const newLogs = recorder.gateways.map((gateway) => `red:by-${gateway}`);
+  await Promise.all(
+    recorder.gateways.map((gateway, index) => createLogWithView(recorder, gateway, newLogs[index]!, signal)),
+  );
+  logs.push(...newLogs);
   await demandEachWorker(cluster, recorder, logs, signal);
-  for (const log of logs) run.logs[log] = await readAgreed(recorder, log, signal);
+  await seekDeleted(recorder, signal);
+  await Promise.all(logs.map(async (log) => (run.logs[log] = await finalLogOf(recorder, log, signal))));
 }

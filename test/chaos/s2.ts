@@ -6,7 +6,7 @@ import { fromSeqNum, inputOf, noRetries, s2At } from '../support/s2.ts';
 import type { AppendRequest, ReadRequest, Reply } from './history.ts';
 
 const [basin, name] = ['chaos-basin', 's2'];
-export const s2Log = `${basin}/${name}`;
+export const s2Name = `${basin}/${name}`;
 
 export const createBasin = (client: Client) => s2At(client).basins.ensure({ basin });
 

@@ -21,8 +21,8 @@ export const faultKinds = [
 ];
 
 /** Every kind of fault comes once before any comes again. Faults overlap, but not on one process. */
-export function scheduleOf(seed: number, seconds: number): Fault[] {
-  const random = new Random(`schedule ${seed}`);
+export function scheduleOf(seed: number, seconds: number, round = 0): Fault[] {
+  const random = new Random(round === 0 ? `schedule ${seed}` : `schedule ${seed}, round ${round}`);
   const endMs = seconds * 1000;
   const faults: Fault[] = [];
   let deck: typeof faultKinds = [];
