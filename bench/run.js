@@ -6,8 +6,9 @@ import { format, resolveConfig } from 'prettier';
 import { packagePath } from '../dist/services/common/paths.js';
 import { measureFailover } from './faults/failover.js';
 import { measureMemory } from './faults/memory.js';
-import { measureNeighbours } from './faults/neighbours.js';
+import { measureNeighbours } from './neighbours/index.js';
 import { measureReplay } from './replay/index.js';
+import { measureIdleLogs } from './scale/idle-logs.js';
 import { measureImport } from './scale/import.js';
 import { measureKeys } from './scale/keys.js';
 import { measureLargeState } from './scale/large-state.js';
@@ -28,6 +29,7 @@ const parts = {
   watchers: measureWatchers,
   failover: measureFailover,
   neighbours: measureNeighbours,
+  'idle-logs': measureIdleLogs,
   memory: measureMemory,
 };
 
@@ -38,7 +40,12 @@ program
   )
   .option('--rounds <count>', 'how often each measurement is taken', Number, 5)
   .option('--seconds <seconds>', 'the length of a short measurement', Number, 1)
-  .option('--only <names...>', 'some contenders and workloads of the throughput part; implies --dry', [])
+  .option(
+    '--only <names...>',
+    'some contenders and workloads of throughput, or scenes of neighbours; implies --dry',
+    [],
+  )
+  .option('--scale <share>', 'shrinks neighbours and idle-logs, to try them out; implies --dry', Number, 1)
   .option('--dry', 'leave the docs as they are')
   .parse();
 const options = program.opts();
@@ -57,5 +64,5 @@ for (const part of program.args.length > 0 ? program.args : Object.keys(parts)) 
   console.error(`Measuring ${part}`);
   const result = await cleanly(() => parts[part](options));
   console.log(`${result.text}\n`);
-  if (!options.dry && options.only.length === 0) await publish(part, result);
+  if (!options.dry && options.only.length === 0 && options.scale === 1) await publish(part, result);
 }

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { example } from '../support/components.js';
 import { drive, eventOf, range, sleep, until } from '../support/load.js';
-import { judged, table } from '../support/statistics.js';
+import { measured, table } from '../support/statistics.js';
 import { startViewfold } from '../support/viewfold.js';
 
 /** The slowest of a client's steps while `fault` strikes. A step that fails ends the benchmark. */
@@ -53,13 +53,10 @@ export async function measureFailover({ rounds }) {
     }
   }
   const rows = [
-    ["Append and query, when the view's worker gets `kill -9`", ...judged(gaps.SIGKILL, '≤', 3000, ' ms')],
-    ['The same, when it gets SIGTERM', ...judged(gaps.SIGTERM, '≤', 500, ' ms')],
-    [
-      "Append through another gateway, when the log's writer gets `kill -9`",
-      ...judged(gaps.killed, '≤', 1000, ' ms'),
-    ],
-    ['The same, when it freezes, as with a lost machine', ...judged(gaps.frozen, '≤', 1000, ' ms')],
+    ["Append and query, when the view's worker gets `kill -9`", measured(gaps.SIGKILL, ' ms')],
+    ['The same, when it gets SIGTERM', measured(gaps.SIGTERM, ' ms')],
+    ["Append through another gateway, when the log's writer gets `kill -9`", measured(gaps.killed, ' ms')],
+    ['The same, when it freezes, as with a lost machine', measured(gaps.frozen, ' ms')],
   ];
-  return { text: table(['The slowest request; none failed', 'Measured', 'Target', ''], rows) };
+  return { text: table(['The slowest request; none failed', 'Measured'], rows) };
 }

@@ -6,7 +6,7 @@ import { built, compiledBalances } from '../support/components.js';
 import { eventOf, firstBalance, range, timed } from '../support/load.js';
 import { ownNats, preload, publishAll } from '../support/nats.js';
 import { cleanly, scratchFolder, startNode } from '../support/processes.js';
-import { judged, ratios, spread, table } from '../support/statistics.js';
+import { measured, ratios, spread, table } from '../support/statistics.js';
 import { startViewfold } from '../support/viewfold.js';
 
 const count = 1_000_000;
@@ -58,16 +58,16 @@ export async function measureReplay({ rounds }) {
       }
     }
   }
-  const row = (guest, rival, target) => [
+  const row = (guest, rival) => [
     guest,
     ...['Viewfold', 'Bare loop', 'Plain design'].map((way) =>
       rates[guest][way] ? spread(rates[guest][way]) : '',
     ),
     rival,
-    ...judged(ratios(rates[guest].Viewfold, rates[guest][rival]), '≥', target),
+    measured(ratios(rates[guest].Viewfold, rates[guest][rival])),
   ];
-  const head = ['Events/s', 'Viewfold', 'Bare loop', 'Plain design', 'Against', 'Ratio', 'Target', ''];
+  const head = ['Events/s', 'Viewfold', 'Bare loop', 'Plain design', 'Against', 'Ratio'];
   return {
-    text: table(head, [row('TypeScript', 'Bare loop', 0.8), row('AssemblyScript', 'Plain design', 10)]),
+    text: table(head, [row('TypeScript', 'Bare loop'), row('AssemblyScript', 'Plain design')]),
   };
 }

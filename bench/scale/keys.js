@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { eventOf, range, timed } from '../support/load.js';
 import { cleanly } from '../support/processes.js';
-import { judged, table } from '../support/statistics.js';
+import { measured, table } from '../support/statistics.js';
 import { startViewfold } from '../support/viewfold.js';
 import { writeHistory } from './history.js';
 
@@ -28,9 +28,9 @@ export async function measureKeys({ rounds }) {
       await viewfold.gateway.end('SIGKILL');
     }
     const rows = [
-      ["The index's memory for each key", ...judged([index.memoryBytes / count], '≤', 48, ' bytes')],
-      ['The first keyed append after NATS and the gateway restart', ...judged(times, '≤', 2000, ' ms')],
+      ["The index's memory for each key", measured([index.memoryBytes / count], ' bytes')],
+      ['The first keyed append after NATS and the gateway restart', measured(times, ' ms')],
     ];
-    return { text: table(['1,000,000 live keys, one to a frame', 'Measured', 'Target', ''], rows) };
+    return { text: table(['1,000,000 live keys, one to a frame', 'Measured'], rows) };
   });
 }

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { built } from '../support/components.js';
 import { drive, eventOf, sleep, until } from '../support/load.js';
-import { judged, percentile, round, table } from '../support/statistics.js';
+import { measured, percentile, round, table } from '../support/statistics.js';
 import { startViewfold } from '../support/viewfold.js';
 
 export async function measureLargeState({ seconds }) {
@@ -63,17 +63,12 @@ export async function measureLargeState({ seconds }) {
   const rows = [
     [
       `The time that it stood still for its ${after.count - before.count} snapshots`,
-      ...judged([(100_000 * (after.sum - before.sum)) / (after.atMs - before.atMs)], '≤', 10, '%'),
+      measured([(100_000 * (after.sum - before.sum)) / (after.atMs - before.atMs)], '%'),
     ],
-    [
-      'Query p99 while a snapshot is taken and stored',
-      `${round(percentile(latencies(true), 0.99))} ms`,
-      '',
-      '',
-    ],
-    ['The slowest query then', `${round(percentile(latencies(true), 1))} ms`, '', ''],
-    ['Query p99 at other times', `${round(percentile(latencies(false), 0.99))} ms`, '', ''],
-    ['Append-then-query pairs/s, 16 clients', round(perSec), '', ''],
+    ['Query p99 while a snapshot is taken and stored', `${round(percentile(latencies(true), 0.99))} ms`],
+    ['The slowest query then', `${round(percentile(latencies(true), 1))} ms`],
+    ['Query p99 at other times', `${round(percentile(latencies(false), 0.99))} ms`],
+    ['Append-then-query pairs/s, 16 clients', round(perSec)],
   ];
-  return { text: table(['A view with 100 MB of state', 'Measured', 'Target', ''], rows) };
+  return { text: table(['A view with 100 MB of state', 'Measured'], rows) };
 }

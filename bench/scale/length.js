@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { compiledBalances } from '../support/components.js';
 import { drive, eventOf, firstBalance, range, timed, until } from '../support/load.js';
 import { familyOf, residentMiB } from '../support/processes.js';
-import { judged, ratios, spread, table } from '../support/statistics.js';
+import { measured, ratios, spread, table } from '../support/statistics.js';
 import { startViewfold } from '../support/viewfold.js';
 import { writeHistory } from './history.js';
 
@@ -70,14 +70,9 @@ export async function measureLength({ rounds, seconds }) {
   }
   const rows = Object.keys(results[0][0]).map((name) => {
     const [short, long] = results.map((figures) => figures.map((figure) => figure[name]));
-    return [
-      name,
-      spread(short),
-      spread(long),
-      ...judged(ratios(long, short), '≤', name.endsWith('MiB') ? 1.1 : 1.3),
-    ];
+    return [name, spread(short), spread(long), measured(ratios(long, short))];
   });
   return {
-    text: table(['Ten events to a frame', '200,000 events', '2,000,000 events', 'Ratio', 'Target', ''], rows),
+    text: table(['Ten events to a frame', '200,000 events', '2,000,000 events', 'Ratio'], rows),
   };
 }

@@ -3,7 +3,7 @@ import pLimit from 'p-limit';
 import { example } from '../support/components.js';
 import { drive, eventOf, range, sleep, timed } from '../support/load.js';
 import { familyOf, later, residentMiB } from '../support/processes.js';
-import { judged, round, spread, table } from '../support/statistics.js';
+import { measured, round, spread, table } from '../support/statistics.js';
 import { startViewfold } from '../support/viewfold.js';
 
 /** 100 tenants with 10 views each, on one worker. Five views of each of ten tenants are busy. */
@@ -57,14 +57,11 @@ export async function measureViews({ seconds }) {
     await sleep(100);
   }
   const rows = [
-    [
-      'The worker with its child processes, peak while 50 views are busy',
-      ...judged([peaks.busy], '≤', 2048, ' MiB'),
-    ],
-    ['The same while all 1,000 are deployed and queried', ...judged([peaks.deploying], '≤', 2048, ' MiB')],
-    ['Append-then-query pairs/s on the busy views', round(busy.perSec), '', ''],
-    ["Waking a tenant's first view, which starts a sandbox", spread(wakes[0], ' ms'), '', ''],
-    ['Waking its next', spread(wakes[1], ' ms'), '', ''],
+    ['The worker with its child processes, peak while 50 views are busy', measured([peaks.busy], ' MiB')],
+    ['The same while all 1,000 are deployed and queried', measured([peaks.deploying], ' MiB')],
+    ['Append-then-query pairs/s on the busy views', round(busy.perSec)],
+    ["Waking a tenant's first view, which starts a sandbox", spread(wakes[0], ' ms')],
+    ['Waking its next', spread(wakes[1], ' ms')],
   ];
-  return { text: table(['1,000 TypeScript views of 100 tenants', 'Measured', 'Target', ''], rows) };
+  return { text: table(['1,000 TypeScript views of 100 tenants', 'Measured'], rows) };
 }

@@ -37,6 +37,10 @@ export class Connection {
     });
   }
 
+  get closed() {
+    return this.#socket.destroyed;
+  }
+
   close() {
     this.#socket.destroy();
   }

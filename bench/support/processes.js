@@ -1,6 +1,6 @@
-import { execFileSync, spawn } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
@@ -55,15 +55,35 @@ export function start(command, args, options = {}) {
 export const startNode = (url, args = [], options = {}) =>
   start(process.execPath, [...(options.flags ?? []), url.pathname, ...args], options);
 
+/** The numbers of `/proc/PID/stat` that follow the name. Linux counts times in hundredths of a second. */
+function statOf(pid) {
+  const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1).split(' ').map(Number);
+  return {
+    pid,
+    parent: fields[1],
+    ownMs: 10 * (fields[11] + fields[12]),
+    endedChildrenMs: 10 * (fields[13] + fields[14]),
+  };
+}
+
+function allStats() {
+  return readdirSync('/proc')
+    .filter((name) => /^\d+$/.test(name))
+    .flatMap((name) => {
+      try {
+        return statOf(Number(name));
+      } catch {
+        return [];
+      }
+    });
+}
+
 /** A process and its descendants. */
-export function familyOf(pid) {
-  const rows = execFileSync('ps', ['-A', '-o', 'pid=,ppid='], { encoding: 'utf8' }).trim().split('\n');
-  const pairs = rows.map((row) => row.trim().split(/ +/).map(Number));
-  const below = (parent) => [
-    parent,
-    ...pairs.filter((pair) => pair[1] === parent).flatMap(([child]) => below(child)),
+export function familyOf(pid, stats = allStats()) {
+  return [
+    pid,
+    ...stats.filter(({ parent }) => parent === pid).flatMap((child) => familyOf(child.pid, stats)),
   ];
-  return below(pid);
 }
 
 /** The sum of the processes' resident memory. Pages that they share count for each. */
@@ -78,8 +98,15 @@ export function residentMiB(...pids) {
   return pids.reduce((sum, pid) => sum + of(pid), 0) / 1024;
 }
 
-/** A process's user and system time so far. Linux counts it in hundredths of a second. */
-export function processorMs(pid) {
-  const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ');
-  return 10 * (Number(fields[11]) + Number(fields[12]));
+/** A process's user and system time so far. */
+export const processorMs = (pid) => statOf(pid).ownMs;
+
+/** The same for each of some processes with its descendants, also those that have ended. */
+export function familyProcessorMs(pids) {
+  const stats = allStats();
+  return pids.map((pid) => {
+    const family = familyOf(pid, stats);
+    const members = stats.filter((stat) => family.includes(stat.pid));
+    return members.reduce((sum, { ownMs, endedChildrenMs }) => sum + ownMs + endedChildrenMs, 0);
+  });
 }

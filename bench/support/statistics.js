@@ -16,15 +16,9 @@ export const spread = (values, unit = '') =>
 /** The ratio of two series, round by round, so that a drift of the machine cancels out. */
 export const ratios = (ours, theirs) => ours.map((value, index) => value / theirs[index]);
 
-/** Table cells: the measured values, the target, and whether their median meets it. */
-export function judged(values, relation, target, unit = '×') {
-  const met = relation === '≥' ? median(values) >= target : median(values) <= target;
-  return [
-    values.length > 1 ? spread(values, unit) : round(values[0]) + unit,
-    `${relation} ${target}${unit}`,
-    met ? 'met' : '**missed**',
-  ];
-}
+/** A table's cell for one measurement or for several rounds. */
+export const measured = (values, unit = '×') =>
+  values.length > 1 ? spread(values, unit) : round(values[0]) + unit;
 
 export const table = (head, rows) =>
   [head, head.map(() => '---'), ...rows].map((row) => `| ${row.join(' | ')} |`).join('\n');

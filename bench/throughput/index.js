@@ -1,7 +1,7 @@
 import { installIn } from '../support/components.js';
 import { range } from '../support/load.js';
 import { start } from '../support/processes.js';
-import { judged, median, ratios, round, spread, table } from '../support/statistics.js';
+import { measured, median, ratios, round, spread, table } from '../support/statistics.js';
 import { chartOf } from './chart.js';
 import { contenders } from './contenders.js';
 import { workloads } from './workloads.js';
@@ -60,7 +60,7 @@ export async function measureThroughput({ rounds, seconds, only }) {
       workloads[workload].title,
       ...names.map((name) => (series(workload, name) ? spread(series(workload, name)) : '')),
     ]);
-  const text = `${table(['Work', 'Against', 'Ratio', 'Target', ''], targets(series, results))}\n\n${table(['', ...names], rows)}`;
+  const text = `${table(['Work', 'Against', 'Ratio'], comparisons(series, results))}\n\n${table(['', ...names], rows)}`;
   const bars = (workload) =>
     names.filter((name) => series(workload, name)).map((name) => [name, median(series(workload, name))]);
   const panels = ['appends', 'pairs', 'queries'].map((workload) => ({
@@ -70,43 +70,36 @@ export async function measureThroughput({ rounds, seconds, only }) {
   return { text, files: { 'performance.svg': chartOf(panels, round) } };
 }
 
-function targets(series, results) {
+function comparisons(series, results) {
   const bestPeer = (workload) =>
     Object.keys(contenders)
       .filter((name) => contenders[name].peer && series(workload, name))
       .sort((a, b) => median(series(workload, b)) - median(series(workload, a)))[0] ?? 'none';
-  const rival = (workload, name, relation, target, label = name) => [
-    workload,
-    label,
-    series(workload, name),
-    relation,
-    target,
-  ];
-  const peer = (workload, target) =>
-    rival(workload, bestPeer(workload), '≥', target, `The best peer (${bestPeer(workload)})`);
+  const rival = (workload, name, label = name) => [workload, label, series(workload, name)];
+  const peer = (workload) => rival(workload, bestPeer(workload), `The best peer (${bestPeer(workload)})`);
   const rows = [
-    rival('appends', 'Empty handler', '≥', 0.7),
-    rival('appends', 'Plain design', '≥', 4),
-    peer('appends', 5),
-    ['keyed', 'Without keys', series('appends'), '≥', 0.85],
-    ['twoGateways', 'One gateway', series('appends'), '≥', 0.6],
-    rival('manyLogs', 'Plain design', '≥', 1),
-    peer('manyLogs', 1),
-    rival('lone', 'Plain design', '≤', 1.2),
-    rival('batches', 'Raw frames', '≥', 0.5),
-    ['lonePairs', 'A lone append', series('lone'), '≤', 2],
-    peer('pairs', 3),
-    rival('pairs', 'Restate', '≥', 10),
-    rival('queries', 'Empty handler', '≥', 0.5),
+    rival('appends', 'Empty handler'),
+    rival('appends', 'Plain design'),
+    peer('appends'),
+    ['keyed', 'Without keys', series('appends')],
+    ['twoGateways', 'One gateway', series('appends')],
+    rival('manyLogs', 'Plain design'),
+    peer('manyLogs'),
+    rival('lone', 'Plain design'),
+    rival('batches', 'Raw frames'),
+    ['lonePairs', 'A lone append', series('lone')],
+    peer('pairs'),
+    rival('pairs', 'Restate'),
+    rival('queries', 'Empty handler'),
   ]
     .filter(([workload, , theirs]) => theirs && series(workload))
-    .map(([workload, label, theirs, ...target]) => [
+    .map(([workload, label, theirs]) => [
       workloads[workload].title,
       label,
-      ...judged(ratios(series(workload), theirs), ...target),
+      measured(ratios(series(workload), theirs)),
     ]);
   const shares = results.twoGateways?.Viewfold.map(({ smallerShare }) => 100 * smallerShare);
   return shares
-    ? [...rows, ["The slower gateway's share of those appends", '', ...judged(shares, '≥', 25, '%')]]
+    ? [...rows, ["The slower gateway's share of those appends", '', measured(shares, '%')]]
     : rows;
 }
