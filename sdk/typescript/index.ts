@@ -4,7 +4,7 @@ export type { AppendOptions, Appended, BatchAppended, BatchEvent, NewEvent } fro
 export type { Consumer, ConsumerSettings, FetchOptions } from './client/consumer.ts';
 export * from './client/errors.ts';
 export type { Imports } from './client/imports.ts';
-export type { Keys } from './client/keys.ts';
+export type { Keys, RevokeOptions } from './client/keys.ts';
 export type { ListOptions } from './client/listing.ts';
 export type { ForkOptions, Log } from './client/log.ts';
 export type { Answer, Body, LogEvent } from './client/payload.ts';

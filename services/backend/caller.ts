@@ -10,6 +10,8 @@ export interface Caller {
 
 export const unauthorized = (message: string) => new ViewfoldError('unauthorized', message);
 
+export const noSuchKey = () => unauthorized('The API key is not valid, or has been revoked.');
+
 export const forbidden = (message: string) => new ViewfoldError('forbidden', message);
 
 export function assertRole({ key }: Caller, needed: Role): void {

@@ -8,6 +8,7 @@ import { expires } from '../catalog/traits.ts';
 import type { Tenant } from '../catalog/tenants.ts';
 import type { View } from '../catalog/views.ts';
 import { hasCode, unavailable, ViewfoldError } from '../common/errors.ts';
+import { limits } from '../common/limits.ts';
 import { Turns } from '../common/turns.ts';
 import { assertReaches, type Caller } from './caller.ts';
 import type { Notices } from './notices.ts';
@@ -37,20 +38,33 @@ export class Directory {
   private readonly logs: CatalogCache<Log>;
   /** By log id, followed by the view's name. */
   private readonly views: CatalogCache<View>;
-  private readonly turns = new Turns('catalog requests', { running: 4, waiting: 1_024 });
+  private readonly turns: Turns;
+  private readonly refreshes = new Turns('refreshes', limits.gateway.refreshTurns);
   private readonly lookups = new Turns('lookups', { running: 16, waiting: 1_024 });
 
   constructor(
     private readonly catalog: Catalog,
     private readonly notices: Notices,
+    poolSize: number,
   ) {
+    const running = Math.max(1, Math.floor(poolSize * limits.gateway.catalogShare));
+    this.turns = new Turns('catalog requests', { running, waiting: limits.gateway.catalogWaitingMax });
+    const inRowsTurn = (_key: string, row: Log | View, refresh: () => Promise<unknown>) =>
+      this.refreshes.run(row.tenantId, refresh);
     this.tenants = new CatalogCache((id) => catalog.tenants.find(id));
-    this.basins = new CatalogCache((key) => catalog.basins.find(...split(key)));
-    this.keys = new CatalogCache((id) => catalog.keys.byId(id));
-    this.logs = new CatalogCache(async (key) =>
-      catalog.schemas.addedTo(ifActive(await catalog.logs.find(...split(key)))),
+    this.basins = new CatalogCache(
+      (key) => catalog.basins.find(...split(key)),
+      (key, _basin, refresh) => this.refreshes.run(split(key)[0], refresh),
     );
-    this.views = new CatalogCache(async (key) => ifActive(await catalog.views.find(...split(key))));
+    this.keys = new CatalogCache((id) => catalog.keys.byId(id));
+    this.logs = new CatalogCache<Log>(
+      async (key) => catalog.schemas.addedTo(ifActive(await catalog.logs.find(...split(key)))),
+      inRowsTurn,
+    );
+    this.views = new CatalogCache<View>(
+      async (key) => ifActive(await catalog.views.find(...split(key))),
+      inRowsTurn,
+    );
     notices.on('changed', ({ cache, keys }) => keys.forEach((key) => this[cache].forget(key)));
   }
 
@@ -153,4 +167,7 @@ export class Directory {
 }
 
 const missingFromStorage = (kind: string, cause: unknown) =>
-  unavailable(`The catalog has this ${kind}, but storage does not at the moment. Try again.`, cause);
+  unavailable(
+    `The catalog has this ${kind}, but storage does not at the moment. Try again. If it lasts, NATS may have failed to open it, as when it is out of file descriptors; its log says so.`,
+    cause,
+  );

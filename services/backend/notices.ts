@@ -13,6 +13,8 @@ interface Topics {
   /** The requests that a gateway has admitted lately, by tenant and lane. */
   admitted: [id: string, count: number][];
   rotate: null;
+  /** The id of a gateway that is running. */
+  alive: string;
 }
 
 /** Broadcasts to the other gateways. A notice may be lost, so nothing relies on one alone. */

@@ -47,6 +47,10 @@ export class Revocations implements Service {
     return beacon !== undefined && isRecent(beacon);
   }
 
+  onAdded(listener: () => void): void {
+    this.bucket.onChange((id) => id !== beaconKey && listener());
+  }
+
   covers({ id, tenantId }: Key): boolean {
     return this.bucket.entries.has(id) || this.bucket.entries.has(tenantId);
   }

@@ -7,6 +7,8 @@ interface Cached<T> {
   refreshAtMs: number;
 }
 
+type InTurn<T> = (key: string, value: T, refresh: () => Promise<unknown>) => Promise<unknown>;
+
 /**
  * Keeps Postgres off the hot path. What is known is served at once and read again in the background,
  * so a lost notice heals, and an outage changes nothing. What is missing is never remembered.
@@ -15,7 +17,11 @@ export class CatalogCache<T extends object> {
   private readonly entries = new LRUCache<string, Cached<T>>({ max: 100_000 });
   private readonly reads = new Map<string, Promise<T | undefined>>();
 
-  constructor(private readonly read: (key: string) => Promise<T | undefined>) {}
+  /** @param inTurn runs a read in the background when its turn has come. */
+  constructor(
+    private readonly read: (key: string) => Promise<T | undefined>,
+    private readonly inTurn: InTurn<T> = (_key, _value, refresh) => refresh(),
+  ) {}
 
   peek(key: string): T | undefined {
     const cached = this.entries.get(key);
@@ -24,7 +30,7 @@ export class CatalogCache<T extends object> {
     if (nowMs > cached.refreshAtMs) {
       if (nowMs - cached.readAtMs > limits.catalog.cacheAgeMsMax) return undefined;
       cached.refreshAtMs = nowMs + limits.catalogRefreshMs;
-      this.load(key).catch(() => {});
+      this.inTurn(key, cached.value, () => this.load(key)).catch(() => {});
     }
     return cached.value;
   }

@@ -110,11 +110,17 @@ export class Tenants {
     return counts!;
   }
 
-  /** Refuses one more of a kind when the quota is used up. The tenant stays locked until the transaction ends. */
-  async admit(transaction: Queries, id: string, kind: keyof typeof counted): Promise<void> {
+  /** Until the transaction ends. */
+  async lock(transaction: Queries, id: string): Promise<Tenant> {
     const sql = `select ${columns} from tenants where id = $1 and not deleting for no key update`;
     const tenant = await this.one(transaction, sql, id);
     if (!tenant) throw new ViewfoldError('unauthorized', 'The tenant has been deleted.');
+    return tenant;
+  }
+
+  /** Refuses one more of a kind when the quota is used up. The tenant stays locked until the transaction ends. */
+  async admit(transaction: Queries, id: string, kind: keyof typeof counted): Promise<void> {
+    const tenant = await this.lock(transaction, id);
     const limit = tenant.quotas[`max_${kind}`];
     const [row] = await transaction.rows<{ count: number }>(counted[kind], id);
     if (limit === null || (row?.count ?? 0) < limit) return;

@@ -4,6 +4,7 @@ import { Channel } from '../nats/channel.ts';
 import { listen } from '../common/listen.ts';
 import type { Logger } from '../common/logger.ts';
 import { connectNats } from '../nats/nats.ts';
+import { whyUnready } from '../nats/readiness.ts';
 import { Scope } from '../common/service.ts';
 import type { Settings } from '../common/settings.ts';
 import { startTracer } from '../common/tracing.ts';
@@ -12,6 +13,8 @@ import { SchemaPool } from '../schemas/pool.ts';
 import { ViewClient } from '../views/client.ts';
 import { openViewStores } from '../views/stores.ts';
 import { Authenticator } from './auth/authenticator.ts';
+import { Sentry } from './auth/sentry.ts';
+import { Keyring } from '../backend/keyring.ts';
 import { Revocations } from '../backend/revocations.ts';
 import { Tokens } from './auth/tokens.ts';
 import type { Backend } from '../backend/backend.ts';
@@ -19,9 +22,11 @@ import type { GatewayContext } from './context.ts';
 import { Directory } from '../backend/directory.ts';
 import { durableStreamRoutes } from './durable-streams/routes.ts';
 import { guardRoutes } from './http/access.ts';
+import { Connections } from './http/connections.ts';
 import { Http2 } from './http/http2.ts';
 import { LargeBodies } from './http/large-bodies.ts';
 import { describeRoutes } from './http/openapi.ts';
+import { Passes } from './http/passes.ts';
 import { createServer, drain } from './http/server.ts';
 import { Streams } from './http/streams.ts';
 import { Transfers } from './http/transfers.ts';
@@ -80,29 +85,35 @@ export function startGateway(settings: Settings, logger: Logger) {
     const backend = await openBackend(scope, settings, logger);
     const tokens = scope.add(await Tokens.open(backend));
     const authenticator = new Authenticator(backend, tokens);
-    const transfers = new Transfers(settings);
+    const sentry = scope.add(new Sentry(backend, authenticator));
+    const shared = {
+      connections: new Connections(settings, logger),
+      passes: new Passes(),
+      transfers: new Transfers(settings),
+    };
     const schemaPool = scope.add(new SchemaPool());
     const context: GatewayContext = {
       ...backend,
+      ...shared,
       tracer: scope.add(await startTracer(settings, 'gateway')),
       tokens,
       authenticator,
       rateLimiter: scope.add(new RateLimiter(backend.notices, logger)),
-      transfers,
+      keyring: new Keyring(backend),
       largeBodies: new LargeBodies(),
-      streams: scope.add(new Streams(backend, authenticator, transfers)),
+      streams: scope.add(new Streams({ settings, logger, sentry, ...shared })),
       reading: new Reading(backend),
       registry: new Registry(backend, schemaPool),
       enforcer: new Enforcer(backend.logs, schemaPool),
       lifecycles: scope.add(new Lifecycles(backend)),
     };
     const app = createServer(context);
-    const http2 = new Http2(app, settings, s2OverHttp2);
+    const http2 = new Http2(app, settings, shared.connections, s2OverHttp2);
     // Streams never end by themselves, so the drain must not wait for them.
     scope.add({
       async stop() {
         http2.drain();
-        await context.streams.stop();
+        context.streams.stop();
         await drain(app);
       },
     });
@@ -115,7 +126,7 @@ export function startGateway(settings: Settings, logger: Logger) {
     await app.ready();
     const url = await listen(app.server, settings.host, settings.port, '--port');
     logger.info({ url }, 'gateway started');
-    return { url, isReady: () => backend.nats.connected && app.server.listening };
+    return { url, isReady: () => app.server.listening && !whyUnready(backend.nats) };
   });
 }
 
@@ -129,7 +140,7 @@ async function openBackend(scope: Scope, settings: Settings, logger: Logger): Pr
   const channel = scope.add(new Channel(nats, logger));
   const logs = scope.add(new Logs({ nats, channel, blobs, settings, logger }));
   const views = new ViewClient(channel, stores);
-  const directory = new Directory(catalog, notices);
+  const directory = new Directory(catalog, notices, settings['database.pool_size']);
   const usage = new Usage(catalog, logs, views);
   return { settings, logger, nats, notices, catalog, logs, views, stores, directory, revocations, usage };
 }

@@ -7,8 +7,8 @@ import { Tally } from '../common/tally.ts';
 import { Bell, sleep } from '../common/waiting.ts';
 import { viewBehind } from '../views/messages.ts';
 import type { Caller } from '../backend/caller.ts';
-import type { Backend } from '../backend/backend.ts';
 import { viewNotFound } from '../backend/directory.ts';
+import type { GatewayContext } from './context.ts';
 import { serverSentEvent, type Stream } from './http/streams.ts';
 import { contentOf } from './reading/encoding.ts';
 
@@ -42,7 +42,7 @@ export class Watching {
   private readonly counts = new Tally();
   private readonly bytes = new Tally();
 
-  constructor(private readonly backend: Backend) {}
+  constructor(private readonly context: GatewayContext) {}
 
   /** A watcher that is still taking one answer misses all but the newest of those that follow. */
   async feed(stream: Stream, watch: Watch): Promise<never> {
@@ -118,14 +118,18 @@ export class Watching {
         const bytes = watch.input.length + 3 * latest.output.length;
         this.bytes.add(tenantId, bytes - heldBytes);
         heldBytes = bytes;
-        if (this.bytes.of(tenantId) > this.backend.settings['limits.queued_bytes_per_tenant']) {
+        if (this.bytes.of(tenantId) > this.context.settings['limits.queued_bytes_per_tenant']) {
           throw new ViewfoldError(
             'rate_limited',
             'The watched answers take too much memory. Watch fewer or smaller ones.',
           );
         }
         watched.latest = latest;
-        for (const bell of watched.bells) bell.ring();
+        for (const bell of [...watched.bells]) {
+          const pass = this.context.passes.wait(tenantId);
+          if (pass) await pass;
+          bell.ring();
+        }
         await sleep(Math.max(0, limits.gateway.watchRestMs - (performance.now() - startedAtMs)));
       } while (watched.bells.size > 0);
     } finally {
@@ -135,7 +139,7 @@ export class Watching {
 
   /** Waits for the view to move on. A new version is asked at once, but never for less than was sent. */
   private next(caller: Caller, { view, log, input }: Watch, last: Latest | undefined): Promise<Latest> {
-    const { directory, views } = this.backend;
+    const { directory, views } = this.context;
     return directory.withView(caller, { log: log.id, view: view.name }, async ({ id, versionId }) => {
       if (id !== view.id) throw viewNotFound(log, view.name);
       const after = last && last.sequence + (last.versionId === versionId ? 1 : 0);

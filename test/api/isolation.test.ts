@@ -63,6 +63,7 @@ function call(client: Client, route: (typeof routes)[number], names: Record<stri
     type: 'secret-type',
     sequence: '1',
     id,
+    key: keyId,
     ...names,
   };
   const path = route.path.replace(

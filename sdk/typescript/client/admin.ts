@@ -1,8 +1,18 @@
 import { checkSecret, fixed } from './credentials.ts';
 import { invalid } from './failures.ts';
+import { revokeKey, type RevokeOptions } from './keys.ts';
 import { listAll, type ListOptions } from './listing.ts';
 import { segment } from './naming.ts';
-import type { KeySettings, NewKey, NewTenant, Quotas, Tenant, TenantUsage, WorkerInfo } from './records.ts';
+import type {
+  Key,
+  KeySettings,
+  NewKey,
+  NewTenant,
+  Quotas,
+  Tenant,
+  TenantUsage,
+  WorkerInfo,
+} from './records.ts';
 import { Transport, variable, type CallOptions, type ConnectionOptions } from './transport.ts';
 
 export interface AdminOptions extends ConnectionOptions {
@@ -69,6 +79,15 @@ export class Tenants {
   /** Stops its keys at once, and removes its data in the background. */
   async delete(tenantId: string, { signal }: CallOptions = {}): Promise<void> {
     await this.#transport.remove(pathOf(tenantId), signal);
+  }
+
+  async listKeys(tenantId: string, options: ListOptions = {}): Promise<Key[]> {
+    return listAll<Key>(this.#transport, `${pathOf(tenantId)}/keys`, (key) => key.apiKeyId, options);
+  }
+
+  /** The key and its tokens stop working within 2 s. */
+  async revokeKey(tenantId: string, apiKeyId: string, options: RevokeOptions = {}): Promise<void> {
+    await revokeKey(this.#transport, `${pathOf(tenantId)}/keys`, apiKeyId, options);
   }
 
   /** Gives a tenant a new key, should it have lost its own. */

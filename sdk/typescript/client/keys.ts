@@ -3,6 +3,16 @@ import { segment } from './naming.ts';
 import type { Key, KeySettings, NewKey } from './records.ts';
 import type { CallOptions, Transport } from './transport.ts';
 
+export interface RevokeOptions extends CallOptions {
+  /** Also the keys that it made, those that they made, and so on. The key that asks is spared. */
+  descendants?: boolean;
+}
+
+export function revokeKey(transport: Transport, keysPath: string, apiKeyId: string, options: RevokeOptions) {
+  const path = `${keysPath}/${segment("A key's id", apiKeyId)}`;
+  return transport.remove(path, options.signal, options.descendants ? { descendants: true } : undefined);
+}
+
 /** A tenant's API keys. Only an owner reaches them. */
 export class Keys {
   readonly #transport: Transport;
@@ -21,7 +31,7 @@ export class Keys {
   }
 
   /** The key and its tokens stop working within 2 s. */
-  async revoke(apiKeyId: string, { signal }: CallOptions = {}): Promise<void> {
-    await this.#transport.remove(`/keys/${segment("A key's id", apiKeyId)}`, signal);
+  async revoke(apiKeyId: string, options: RevokeOptions = {}): Promise<void> {
+    await revokeKey(this.#transport, '/keys', apiKeyId, options);
   }
 }

@@ -143,6 +143,8 @@ export interface Key {
   logPrefix: string | null;
   expiresAt: number | null;
   createdAt: number;
+  /** The id of the key that made it. Null if the operator did, or if that is not known. */
+  createdBy: string | null;
 }
 
 export interface NewKey extends Key {

@@ -86,9 +86,9 @@ export class Transport {
   }
 
   /** Deletes by id. When a repeat finds nothing, the try before it has done the work. */
-  async remove(path: string, signal?: AbortSignal): Promise<void> {
+  async remove(path: string, signal?: AbortSignal, query?: object): Promise<void> {
     try {
-      await this.json({ method: 'DELETE', path, kind: 'idempotent', signal });
+      await this.json({ method: 'DELETE', path, query, kind: 'idempotent', signal });
     } catch (error) {
       if (!(error instanceof ViewfoldError && error.code === 'not_found' && error.outcomeUnknown))
         throw error;

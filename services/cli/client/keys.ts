@@ -29,19 +29,28 @@ export async function create(name: string, options: Options) {
   print(options, key, `${described}\n\n${shownOnce}`);
 }
 
-export async function list(options: ListCommandOptions) {
-  const keys = await (await connect(options)).keys.list(listOptionsOf(options));
+export async function list(options: ListCommandOptions & { tenant?: string }) {
+  const keys = await (options.tenant === undefined
+    ? (await connect(options)).keys.list(listOptionsOf(options))
+    : (await connectAdmin(options)).tenants.listKeys(options.tenant, listOptionsOf(options)));
   const rows = table(keys, {
     NAME: (key) => key.name,
     ID: (key) => key.apiKeyId,
     ROLE: (key) => key.role,
     'LOG PREFIX': (key) => key.logPrefix,
     EXPIRES: (key) => key.expiresAt && time(key.expiresAt),
+    'MADE BY': (key) => key.createdBy,
   });
   print(options, { keys }, rows);
 }
 
-export async function revoke(id: string, options: ClientOptions) {
-  await (await connect(options)).keys.revoke(id);
-  print(options, { success: true }, `Revoked the key ${id}.`);
+export async function revoke(
+  id: string,
+  options: ClientOptions & { tenant?: string; descendants?: boolean },
+) {
+  const { tenant, descendants } = options;
+  await (tenant === undefined
+    ? (await connect(options)).keys.revoke(id, { descendants })
+    : (await connectAdmin(options)).tenants.revokeKey(tenant, id, { descendants }));
+  print(options, { success: true }, `Revoked the key ${id}${descendants ? ' and its descendants' : ''}.`);
 }

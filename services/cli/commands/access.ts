@@ -22,8 +22,13 @@ export function accessCommands(program: Command): void {
     .option('--expires-at <time>', 'ISO 8601 or epoch seconds')
     .option('--tenant <id>', 'for this tenant, with the admin key')
     .action(action(keys, 'create'));
-  listCommand(key, 'list', 'list keys').action(action(keys, 'list'));
-  clientCommand(key, 'revoke <id>', 'revoke a key and its tokens').action(action(keys, 'revoke'));
+  listCommand(key, 'list', 'list keys')
+    .option('--tenant <id>', 'of this tenant, with the admin key')
+    .action(action(keys, 'list'));
+  clientCommand(key, 'revoke <id>', 'revoke a key and its tokens')
+    .option('--descendants', 'also the keys that it made, those that they made, and so on')
+    .option('--tenant <id>', 'of this tenant, with the admin key')
+    .action(action(keys, 'revoke'));
 
   const tenant = commandGroup(program, 'tenant', 'work with tenants, with the key in VIEWFOLD_ADMIN_KEY');
   withQuotas(clientCommand(tenant, 'create <name>', "create a tenant, and show its owner's key")).action(

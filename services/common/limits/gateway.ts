@@ -2,6 +2,31 @@ import { KiB } from './units.ts';
 
 /** The bounds and timings of the HTTP side of a gateway. */
 export const gateway = {
+  /** A tenant may hold this many times as much of a pool as is left free. */
+  heldPerFree: 1.5,
+  /** File descriptors that clients cannot have, beside those for Postgres. */
+  ownOpenFiles: 256,
+
+  /** The requests and writes to streams that a tenant begins in one pass of a shared event loop. */
+  begunPerPass: 4,
+  /** The event loop counts as shared for this long after two tenants have used it. */
+  passSharedMs: 5_000,
+  passWaitingMax: 20_000,
+
+  /** The part of `database.pool_size` that one tenant's requests to the catalog may use. */
+  catalogShare: 0.3,
+  catalogWaitingMax: 1_024,
+  /** Cached rows that are read again in the background. Those past it are left for the next time. */
+  refreshTurns: { running: 1, waiting: 1_024, total: 2 },
+  /** Only an outage of the catalog lets so many sign-ins gather. */
+  gatheredLookupsMax: 100_000,
+  credentialsCachedMax: 50_000,
+
+  /** Once a tenant has `perTenant` under way, each line of each key still takes `surePerLine`. */
+  keyRequests: { perTenant: 256, surePerLine: 8 },
+  /** A key remembers all its makers that are in use, and this many of the nearest that are revoked. */
+  revokedMakersMax: 1_000,
+
   delimiterBytesMax: 64,
 
   jsonSliceBytes: 64 * KiB,

@@ -8,6 +8,7 @@ import { Ask } from '../ui/dialog.tsx';
 import { Field } from '../ui/fields.tsx';
 import { Listing } from '../ui/listing.tsx';
 import { Empty, Page, Shown } from '../ui/page.tsx';
+import { KeyList } from './keys.tsx';
 import { CreateKey, Secret } from './new-key.tsx';
 import { Usage } from './usage.tsx';
 
@@ -118,7 +119,17 @@ export function TenantPage({ admin: { tenants }, id }: { admin: ViewfoldAdmin; i
   );
   return (
     <Page title={tenant?.name ?? 'Tenant'} trail={[['Tenants', ['tenants']]]} about={id} actions={actions}>
-      <Shown loaded={loaded}>{(found) => <Usage tenant={found} />}</Shown>
+      <Shown loaded={loaded}>
+        {(found) => (
+          <div class="stack">
+            <Usage tenant={found} />
+            <KeyList
+              list={(options) => tenants.listKeys(id, options)}
+              revoke={(keyId, options) => tenants.revokeKey(id, keyId, options)}
+            />
+          </div>
+        )}
+      </Shown>
       <Secret secret={secret} onClose={() => setSecret(undefined)} />
     </Page>
   );

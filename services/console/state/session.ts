@@ -36,7 +36,7 @@ function change(changes: Partial<Session>): void {
 export async function signIn(key: string, lasting = false): Promise<void> {
   try {
     const tenant = tenantOf(key);
-    await tenant.usage();
+    await tenant.logs({ limit: 1 });
     save('tenant', key, lasting);
     change({ tenant });
   } catch (error) {

@@ -8,12 +8,15 @@ import {
   type CryptoKey,
   type JWK,
 } from 'jose';
+import { LRUCache } from 'lru-cache';
 import { CatalogCache } from '../../catalog/cache.ts';
+import { gathering } from '../../catalog/gathering.ts';
 import type { Key } from '../../catalog/keys.ts';
 import type { SigningKeys } from '../../catalog/signing-keys.ts';
 import { ViewfoldError } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import { repeat, type Loop, type Service } from '../../common/service.ts';
+import { Turns } from '../../common/turns.ts';
 import type { Backend } from '../../backend/backend.ts';
 import type { Notices } from '../../backend/notices.ts';
 import { unauthorized } from '../../backend/caller.ts';
@@ -27,6 +30,11 @@ interface Signer {
   rotateAtMs: number;
 }
 
+interface Issued {
+  token: string;
+  expiresInSecs: number;
+}
+
 /** What a verified token or an API key stands for. */
 export interface Grant {
   keyId: string;
@@ -36,6 +44,12 @@ export interface Grant {
 /** Each gateway signs with a key that only it holds, and verifies with the public keys of all. */
 export class Tokens implements Service {
   private readonly publicKeys: CatalogCache<JWK>;
+  /** By key id. Within one second, signing again would give the same token. */
+  private readonly latest = new LRUCache<string, { issued: Promise<Issued>; untilMs: number }>({
+    max: limits.gateway.credentialsCachedMax,
+  });
+  /** Each key has one waiting at most. */
+  private readonly signing = new Turns('signatures', { running: 1, waiting: Infinity });
   private signer!: Signer;
   private loop?: Loop;
 
@@ -44,7 +58,9 @@ export class Tokens implements Service {
     private readonly notices: Notices,
     private readonly ttlSecs: number,
   ) {
-    this.publicKeys = new CatalogCache(async (id) => (await stored.all()).find(({ kid }) => kid === id));
+    this.publicKeys = new CatalogCache(
+      gathering(async () => new Map((await stored.all()).map((jwk) => [jwk.kid!, jwk]))),
+    );
   }
 
   static async open({ catalog, notices, settings, logger }: Backend): Promise<Tokens> {
@@ -58,8 +74,20 @@ export class Tokens implements Service {
     return tokens;
   }
 
-  async issue(key: Key): Promise<{ token: string; expiresInSecs: number }> {
-    const nowSecs = Math.floor(Date.now() / 1000);
+  issue(key: Key): Promise<Issued> {
+    const known = this.latest.get(key.id);
+    if (known && Date.now() < known.untilMs) return known.issued;
+    const sign = (): Promise<Issued> => {
+      const nowSecs = Math.floor(Date.now() / 1000);
+      latest.untilMs = 1000 * (nowSecs + 1);
+      return this.sign(key, nowSecs);
+    };
+    const latest = { untilMs: Infinity, issued: this.signing.run(key.tenantId, sign) };
+    this.latest.set(key.id, latest);
+    return latest.issued;
+  }
+
+  private async sign(key: Key, nowSecs: number): Promise<Issued> {
     const expiresInSecs = Math.min(
       this.ttlSecs,
       Math.ceil((key.expiresAt?.getTime() ?? Infinity) / 1000) - nowSecs,
@@ -116,6 +144,7 @@ export class Tokens implements Service {
     this.publicKeys.set(jwk.kid, jwk);
     const old = this.signer as Signer | undefined;
     this.signer = { privateKey, jwk, rotateAtMs: Date.now() + limits.gateway.signingKeyRotateMs };
+    this.latest.clear();
     if (old) await this.retire(old);
   }
 

@@ -1,6 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import type { FastifyInstance, FastifyRequest, onRequestHookHandler } from 'fastify';
 import type { Role } from '../../catalog/keys.ts';
+import { ViewfoldError } from '../../common/errors.ts';
 import { assertRole, type Caller } from '../../backend/caller.ts';
 import type { GatewayContext } from '../context.ts';
 import { jsonBody, noBody, type BodyRule } from './bodies.ts';
@@ -26,8 +27,15 @@ declare module 'fastify' {
   }
 }
 
+const shareUsed = () =>
+  new ViewfoldError(
+    'rate_limited',
+    "The requests and streams under way take the tenant's whole share of this gateway's connections. Close some.",
+  );
+
 /** Checks each request's credentials before a byte of its body is read. A route without a rule does not start. */
-export function guardRoutes(app: FastifyInstance, { authenticator, rateLimiter }: GatewayContext): void {
+export function guardRoutes(app: FastifyInstance, context: GatewayContext): void {
+  const { authenticator, connections, passes, rateLimiter } = context;
   app.addHook('onRoute', (route) => {
     const { access, body = route.schema?.body ? jsonBody : noBody } = route.config ?? {};
     if (!access) throw new Error(`${route.url} does not say who may call it`);
@@ -35,25 +43,41 @@ export function guardRoutes(app: FastifyInstance, { authenticator, rateLimiter }
 
     const admit = (request: FastifyRequest, caller: Caller) => {
       assertRole(caller, access as Role);
-      // A leaked key must not be able to use up the requests that would revoke it.
-      rateLimiter.admit(caller.tenant, access === 'owner' ? 'keys' : '');
+      const { key, tenant } = caller;
+      const kept = connections.keep(request, tenant.id);
+      if (access !== 'owner') {
+        if (!kept) throw shareUsed();
+        rateLimiter.admit(tenant);
+        // A leaked key must not be able to use up what it takes to find and revoke it. The keyring bounds these.
+      } else if (request.method !== 'DELETE') rateLimiter.admit(tenant, key.id);
       request.caller = caller;
+    };
+    const signIn = async (request: FastifyRequest) => {
+      const { authorization } = request.raw.headers;
+      if (access !== 'admin') return admit(request, await authenticator.identify(authorization));
+      await authenticator.assertAdmin(authorization);
+      connections.keep(request, 'operator');
     };
     const guard: onRequestHookHandler = (request, _reply, done) => {
       request.bodyRule = body;
       if (access === 'public') return done();
-      const { authorization } = request.raw.headers;
-      if (access === 'admin')
-        return void authenticator.assertAdmin(authorization, request.ip).then(() => done(), done);
-      const caller = authenticator.known(request.raw.socket, authorization);
-      if (caller) {
-        admit(request, caller);
-        return done();
-      }
-      authenticator
-        .identify(authorization, request.ip)
-        .then((identified) => admit(request, identified))
-        .then(() => done(), done);
+      const { socket, headers } = request.raw;
+      const known = () =>
+        access === 'admin' ? undefined : authenticator.known(socket, headers.authorization);
+      const caller = known();
+      let waited = false;
+      passes.run(caller?.tenant.id ?? request.ip, () => {
+        try {
+          // The key may have been revoked meanwhile.
+          const current = waited ? known() : caller;
+          if (!current) return void signIn(request).then(() => done(), done);
+          admit(request, current);
+        } catch (error) {
+          return done(error as Error);
+        }
+        done();
+      });
+      waited = true;
     };
     route.onRequest = guard;
     const { handler } = route;

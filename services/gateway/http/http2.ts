@@ -5,6 +5,7 @@ import type { Socket } from 'node:net';
 import { ViewfoldError } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import type { Settings } from '../../common/settings.ts';
+import type { Connections } from './connections.ts';
 import { bodyOf } from './errors.ts';
 import { type App } from './server.ts';
 
@@ -22,12 +23,13 @@ export class Http2 {
   private readonly undecided = new Set<Socket>();
   private readonly sessions = new Map<Http2Session, number>();
   private readonly silenceMs: number;
-  private requests = 0;
+  private readonly sockets = new WeakMap<Http2Session, Socket>();
   private stopping = false;
 
   constructor(
     private readonly app: App,
-    private readonly settings: Settings,
+    settings: Settings,
+    private readonly connections: Connections,
     private readonly rules: Http2Rules,
   ) {
     this.silenceMs = settings['limits.client_silence_ms'];
@@ -46,6 +48,8 @@ export class Http2 {
       this.sort(socket, (isHttp2) => {
         if (isHttp2) {
           socket.allowHalfOpen = false;
+          // The server makes the session before `emit` returns.
+          server.once('session', (session: Http2Session) => this.sockets.set(session, socket));
           // A request that stays open may be silent, so only this finds a client that has vanished.
           return void server.emit('connection', socket.setKeepAlive(true, this.silenceMs));
         }
@@ -67,7 +71,7 @@ export class Http2 {
   }
 
   private sort(socket: Socket, hand: (isHttp2: boolean) => void): void {
-    if (this.stopping) return void socket.destroy();
+    if (this.stopping || !this.connections.addSocket(socket)) return void socket.destroy();
     let start: Buffer | undefined;
     const drop = () => void socket.destroy();
     const timeout = setTimeout(drop, this.silenceMs);
@@ -110,11 +114,10 @@ export class Http2 {
   private route(request: Http2ServerRequest, response: Http2ServerResponse): void {
     const { stream, headers } = request;
     const raw = request as unknown as IncomingMessage;
-    // A request holds what a connection of HTTP/1.1 does.
-    if (this.requests >= this.settings['limits.connections'])
+    const giveWay = () => stream.destroy(new Error('its place is needed'));
+    const carrying = stream.session && this.sockets.get(stream.session);
+    if (!carrying || !this.connections.addStream(stream, carrying, giveWay))
       return stream.close(http2.constants.NGHTTP2_REFUSED_STREAM);
-    this.requests++;
-    stream.once('close', () => this.requests--);
     this.limitTime(stream, this.rules.staysOpen(raw));
     if (!this.rules.serves(request.url ?? '')) {
       const refusal = new ViewfoldError(

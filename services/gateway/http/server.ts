@@ -34,7 +34,6 @@ export function createServer(context: GatewayContext) {
     frameworkErrors: onError,
     clientErrorHandler: refuseConnection,
   }).withTypeProvider<TypeBoxTypeProvider>();
-  app.server.maxConnections = settings['limits.connections'];
   app.server.on('timeout', dropIfSlow);
   // Node would answer an unknown `Expect` with a bare 417. Ignoring it is allowed too.
   app.server.on('checkExpectation', (request, response) => app.routing(request, response));

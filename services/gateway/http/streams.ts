@@ -1,14 +1,22 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { hasCode, unavailable, ViewfoldError } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
-import type { Logger } from '../../common/logger.ts';
-import { repeat, type Loop, type Service } from '../../common/service.ts';
-import type { Settings } from '../../common/settings.ts';
+import type { Service } from '../../common/service.ts';
 import { Tally } from '../../common/tally.ts';
-import { deferred, sleep } from '../../common/waiting.ts';
-import type { Authenticator } from '../auth/authenticator.ts';
+import { deferred } from '../../common/waiting.ts';
+import type { Backend } from '../../backend/backend.ts';
+import type { Sentry } from '../auth/sentry.ts';
+import type { Connections } from './connections.ts';
 import { bodyOf } from './errors.ts';
+import type { Passes } from './passes.ts';
 import type { Transfers } from './transfers.ts';
+
+interface Parts extends Pick<Backend, 'settings' | 'logger'> {
+  connections: Connections;
+  passes: Passes;
+  sentry: Sentry;
+  transfers: Transfers;
+}
 
 export const eventStream = 'text/event-stream';
 
@@ -22,13 +30,15 @@ export class Stream {
   cacheControl = 'no-store';
   /** For a protocol that has its own way to end with an error. */
   lastWords?: (error: ViewfoldError) => Buffer | string;
-  private wroteAtMs = Infinity;
+  private finished = false;
+  private writing = false;
+  private pinger?: NodeJS.Timeout;
 
   constructor(
     readonly request: FastifyRequest,
     private readonly reply: FastifyReply,
     readonly type: string,
-    private readonly transfers: Transfers,
+    private readonly parts: Parts,
   ) {}
 
   /** Resolves once the system has taken the bytes, so a slow client holds one piece and no more. */
@@ -40,22 +50,17 @@ export class Stream {
 
   /** Waits until the tenant may hold these bytes. The function returned writes them, and must be called. */
   async admit(bytes: Buffer | string): Promise<() => Promise<void>> {
-    for (;;) {
-      this.signal.throwIfAborted();
-      const release = this.transfers.borrow(this.request.caller.tenant.id, bytes.length);
-      if (release) return () => this.send(bytes).finally(release);
-      await sleep(50, this.signal);
-    }
-  }
-
-  /** None while a write is under way, which would hide a client that has stopped reading. */
-  ping(): void {
-    if (this.type === eventStream && performance.now() - this.wroteAtMs > limits.gateway.streamPingMs)
-      this.write(':\n\n').catch(() => {});
+    const { passes, transfers } = this.parts;
+    const tenantId = this.request.caller.tenant.id;
+    const release = await transfers.borrowInTurn(tenantId, bytes.length, this.signal);
+    await passes.wait(tenantId);
+    return () => this.send(bytes).finally(release);
   }
 
   finish(error?: ViewfoldError): void {
     const { raw } = this.reply;
+    clearTimeout(this.pinger);
+    this.finished = true;
     this.start();
     if (error && this.lastWords) {
       // What waits to be written is no longer counted, so it cannot stay for long.
@@ -73,15 +78,24 @@ export class Stream {
   private async send(bytes: Buffer | string): Promise<void> {
     const { signal } = this;
     signal.throwIfAborted();
+    // A ping may have waited for its pass.
+    if (this.finished) return;
     this.start();
-    this.wroteAtMs = Infinity;
+    this.writing = true;
     const { promise, resolve } = deferred<unknown>();
     signal.addEventListener('abort', resolve);
     this.reply.raw.write(bytes, resolve);
     await promise;
     signal.removeEventListener('abort', resolve);
-    this.wroteAtMs = performance.now();
+    this.writing = false;
     signal.throwIfAborted();
+    if (this.type === eventStream && !this.finished)
+      this.pinger = this.pinger?.refresh() ?? setTimeout(() => this.ping(), limits.gateway.streamPingMs);
+  }
+
+  /** None while a write is under way, which would hide a client that has stopped reading. */
+  private ping(): void {
+    if (!this.writing) this.write(':\n\n').catch(() => {});
   }
 
   private start(): void {
@@ -102,18 +116,9 @@ const clientGone = () => unavailable('The client has hung up.');
 export class Streams implements Service {
   private readonly open = new Set<Stream>();
   private readonly counts = new Tally();
-  private readonly watchdog: Loop;
   private stopped = false;
 
-  constructor(
-    private readonly parts: { settings: Settings; logger: Logger },
-    private readonly authenticator: Authenticator,
-    private readonly transfers: Transfers,
-  ) {
-    this.watchdog = repeat('checking open streams', limits.gateway.streamCheckMs, parts.logger, () =>
-      this.check(),
-    );
-  }
+  constructor(private readonly parts: Parts) {}
 
   async serve(
     request: FastifyRequest,
@@ -121,7 +126,7 @@ export class Streams implements Service {
     type: string,
     write: (stream: Stream) => Promise<void>,
   ) {
-    const stream = new Stream(request, reply, type, this.transfers);
+    const stream = new Stream(request, reply, type, this.parts);
     try {
       await this.holding(stream, () => write(stream));
       stream.finish();
@@ -141,7 +146,7 @@ export class Streams implements Service {
     reply: FastifyReply,
     work: (signal: AbortSignal) => Promise<T>,
   ): Promise<T> {
-    const stream = new Stream(request, reply, '', this.transfers);
+    const stream = new Stream(request, reply, '', this.parts);
     const result = await this.holding(stream, () => work(stream.signal));
     if (hasCode(stream.signal.reason, 'unauthorized')) throw stream.signal.reason;
     return result;
@@ -150,7 +155,9 @@ export class Streams implements Service {
   /** Counts a request that waits, and aborts the stream's signal when it should wait no longer. */
   private async holding<T>(stream: Stream, work: () => Promise<T>): Promise<T> {
     const { caller, raw } = stream.request;
-    const limit = this.parts.settings['limits.streams_per_tenant'];
+    const { connections, sentry, settings } = this.parts;
+    // Less than the tenant's share of the connections, so that it can still append.
+    const limit = Math.min(settings['limits.streams_per_tenant'], Math.ceil(connections.whole / 2));
     if (this.stopped) throw stopping();
     if (this.counts.of(caller.tenant.id) >= limit) {
       throw new ViewfoldError('rate_limited', `${limit} streams are open already. Close some.`, { limit });
@@ -160,31 +167,20 @@ export class Streams implements Service {
     raw.socket.setMaxListeners(0).once('close', hangUp);
     this.counts.add(caller.tenant.id, 1);
     this.open.add(stream);
+    const dismiss = sentry.guard(raw.headers.authorization!, caller.key, stream.ending);
     try {
       return await work();
     } finally {
+      dismiss();
       this.open.delete(stream);
       this.counts.add(caller.tenant.id, -1);
       raw.socket.off('close', hangUp);
     }
   }
 
-  stop(): Promise<void> {
+  stop(): void {
     this.stopped = true;
     for (const stream of this.open) stream.ending.abort(stopping());
-    return this.watchdog.stop();
-  }
-
-  private check(): void {
-    const checks = new Map<string | undefined, Promise<unknown>>();
-    for (const stream of this.open) {
-      const { headers, ip } = stream.request;
-      const { authorization } = headers;
-      if (!checks.has(authorization))
-        checks.set(authorization, this.authenticator.identify(authorization, ip));
-      checks.get(authorization)!.catch((error: unknown) => stream.ending.abort(error));
-      stream.ping();
-    }
   }
 }
 

@@ -1,19 +1,20 @@
 import { Type, type Static } from 'typebox';
-import { newSecret, roles, type Key, type NewKey } from '../../catalog/keys.ts';
+import { roles, type Key, type NewKey } from '../../catalog/keys.ts';
 import { invalid, ViewfoldError } from '../../common/errors.ts';
 import { parseIsoTime } from '../../common/time.ts';
-import { Turns } from '../../common/turns.ts';
 import { forbidden, type Caller } from '../../backend/caller.ts';
+import type { Keeper } from '../../backend/keyring.ts';
 import type { GatewayContext } from '../context.ts';
 import * as shared from '../http/schemas.ts';
 import type { App } from '../http/server.ts';
+import { noSuchTenant } from './tenants.ts';
 
 const { createdAt, epochSecs, exactly, hasMore, id, orNull, text, whole } = shared;
 const tags = ['Keys'];
 const config = { access: 'owner' } as const;
 const lastEpochSecs = 99_999_999_999;
 
-export const newKeyBody = exactly({
+const newKeyBody = exactly({
   name: Type.String({ minLength: 1, description: 'For your own reference.' }),
   role: Type.Optional(Type.Enum([...roles], { description: 'Defaults to member.' })),
   log_prefix: Type.Optional(orNull(text('The key reaches only the logs whose names start with this.'))),
@@ -27,9 +28,14 @@ const keyFields = {
   log_prefix: orNull(Type.String()),
   expires_at: orNull(whole('In epoch seconds.')),
   created_at: createdAt,
+  created_by: orNull(
+    text(
+      'The id of the key that made it, which may be revoked by now. Null if that is not known, or the operator did.',
+    ),
+  ),
 };
 
-export const newKeyResponse = { 200: Type.Object({ ...keyFields, api_key: text('Shown only this once.') }) };
+const newKeyResponse = { 200: Type.Object({ ...keyFields, api_key: text('Shown only this once.') }) };
 
 const createSchema = {
   tags,
@@ -49,43 +55,84 @@ const listSchema = {
 const revokeSchema = {
   tags,
   summary: 'Revoke an API key',
-  description: 'The key and its tokens stop working on every gateway within 2 s.',
+  description: 'The key and its tokens stop working on every gateway within 2 s. No quota refuses this.',
   params: Type.Object({ id }),
-  response: shared.done,
+  querystring: exactly({
+    descendants: Type.Optional(
+      Type.Enum(['true', 'false'], {
+        description:
+          'Also revoke the keys that it made, those that they made, and so on, except the key that asks. The key itself may have been revoked before.',
+      }),
+    ),
+  }),
+  response: {
+    200: shared.succeeded({
+      revoked: Type.Optional(
+        Type.Array(id, { description: 'With `descendants`, all the keys that were revoked.' }),
+      ),
+    }),
+  },
 };
 
-export function keyRoutes(app: App, context: GatewayContext): void {
-  const { catalog, directory, revocations } = context;
-  // Apart from the tenant's other work, which a leaked key could keep full.
-  const turns = new Turns('key requests', { running: 2, waiting: 256 });
+const ofTenant = { tags: ['Operator'], params: Type.Object({ id }) };
+const adminSchemas = {
+  create: { ...ofTenant, summary: 'Give a tenant a new key', body: newKeyBody, response: newKeyResponse },
+  list: { ...listSchema, ...ofTenant, summary: "List a tenant's keys" },
+  revoke: {
+    ...revokeSchema,
+    ...ofTenant,
+    summary: "Revoke a tenant's key",
+    params: Type.Object({ id, key: id }),
+  },
+};
 
-  app.post('/keys', { config, schema: createSchema }, async ({ caller, body }) => {
-    const key = narrowedTo(caller, keyFrom(caller.tenant.id, body));
-    return turns.run(caller.tenant.id, () => createKey(context, key));
+export function keyRoutes(app: App, { catalog, keyring }: GatewayContext): void {
+  const owner = ({ key, tenant }: Caller): Keeper => ({ tenantId: tenant.id, key });
+  const operator = async (id: string): Promise<Keeper> => ({
+    tenantId: ((await catalog.tenants.find(id)) ?? noSuchTenant()).id,
   });
 
-  app.get('/keys', { config, schema: listSchema }, async ({ caller, query }) => {
-    const list = () => catalog.keys.list(caller.tenant.id, caller.key.logPrefix, shared.listQueryOf(query));
-    const { items, hasMore } = await turns.run(caller.tenant.id, list);
+  async function create(keeper: Keeper, body: Static<typeof newKeyBody>) {
+    const wanted = keyFrom(keeper.tenantId, body);
+    const { key, secret } = await keyring.create(
+      keeper,
+      keeper.key ? narrowedTo(keeper.key, wanted) : wanted,
+    );
+    return { ...describeKey(key), api_key: secret };
+  }
+
+  async function list(keeper: Keeper, query: Static<typeof shared.listQuery>) {
+    const { items, hasMore } = await keyring.list(keeper, shared.listQueryOf(query));
     return { keys: items.map(describeKey), has_more: hasMore };
-  });
+  }
 
-  app.delete('/keys/:id', { config, schema: revokeSchema }, ({ caller, params }) =>
-    turns.run(caller.tenant.id, async () => {
-      const key = await catalog.keys.byId(params.id);
-      if (key?.tenantId !== caller.tenant.id || !key.logPrefix.startsWith(caller.key.logPrefix)) {
-        throw new ViewfoldError('not_found', 'There is no such key. GET /keys lists yours.');
-      }
-      // The row goes last, so that a revocation that was cut short can be asked for again.
-      await revocations.add(key.id);
-      await catalog.keys.remove(key.id);
-      await directory.changed('keys', key.id);
-      return shared.success;
-    }),
+  async function revoke(keeper: Keeper, keyId: string, query: { descendants?: string }) {
+    const descendants = query.descendants === 'true';
+    const revoked = await keyring.revoke(keeper, keyId, descendants);
+    if (revoked.length > 0) return { ...shared.success, ...(descendants && { revoked }) };
+    const advice = keeper.key ? 'GET /keys lists yours.' : "GET /admin/tenants/{id}/keys lists the tenant's.";
+    throw new ViewfoldError('not_found', `There is no such key. ${advice}`);
+  }
+
+  app.post('/keys', { config, schema: createSchema }, ({ caller, body }) => create(owner(caller), body));
+  app.get('/keys', { config, schema: listSchema }, ({ caller, query }) => list(owner(caller), query));
+  app.delete('/keys/:id', { config, schema: revokeSchema }, ({ caller, params, query }) =>
+    revoke(owner(caller), params.id, query),
+  );
+
+  const [path, admin] = ['/admin/tenants/:id/keys', { access: 'admin' } as const];
+  app.post(path, { config: admin, schema: adminSchemas.create }, async ({ params, body }) =>
+    create(await operator(params.id), body),
+  );
+  app.get(path, { config: admin, schema: adminSchemas.list }, async ({ params, query }) =>
+    list(await operator(params.id), query),
+  );
+  app.delete(`${path}/:key`, { config: admin, schema: adminSchemas.revoke }, async ({ params, query }) =>
+    revoke(await operator(params.id), params.key, query),
   );
 }
 
-export function keyFrom(tenantId: string, body: Static<typeof newKeyBody>): NewKey {
+function keyFrom(tenantId: string, body: Static<typeof newKeyBody>): NewKey {
   const { name, role = 'member', expires_at: expiry = null } = body;
   if (typeof expiry === 'number' && expiry > lastEpochSecs)
     throw invalid('expires_at is in seconds, not milliseconds.');
@@ -103,17 +150,8 @@ export function keyFrom(tenantId: string, body: Static<typeof newKeyBody>): NewK
   };
 }
 
-export async function createKey({ catalog }: GatewayContext, key: NewKey) {
-  const secret = newSecret();
-  const created = await catalog.database.transaction(async (transaction) => {
-    await catalog.tenants.admit(transaction, key.tenantId, 'keys');
-    return catalog.keys.insert(transaction, key, secret);
-  });
-  return { ...describeKey(created), api_key: secret };
-}
-
 /** Only owners create keys, so no role can be too wide. */
-function narrowedTo({ key: own }: Caller, wanted: NewKey): NewKey {
+function narrowedTo(own: Key, wanted: NewKey): NewKey {
   const key = {
     ...wanted,
     logPrefix: wanted.logPrefix || own.logPrefix,
@@ -135,4 +173,5 @@ const describeKey = (key: Key) => ({
   log_prefix: key.logPrefix || null,
   expires_at: key.expiresAt && epochSecs(key.expiresAt),
   created_at: epochSecs(key.createdAt),
+  created_by: key.createdBy,
 });

@@ -3,10 +3,10 @@ import { Type } from 'typebox';
 import { newSecret } from '../../catalog/keys.ts';
 import type { Tenant } from '../../catalog/tenants.ts';
 import { ViewfoldError } from '../../common/errors.ts';
+import { forbidden } from '../../backend/caller.ts';
 import type { GatewayContext } from '../context.ts';
 import * as shared from '../http/schemas.ts';
 import type { App } from '../http/server.ts';
-import { createKey, keyFrom, newKeyBody, newKeyResponse } from './keys.ts';
 
 const { createdAt, epochSecs, exactly, hasMore, id, orNull, text, whole } = shared;
 const tags = ['Operator'];
@@ -62,8 +62,12 @@ const schemas = {
     response: { 200: Type.Object(tenantFields) },
   },
   delete: { tags, summary: 'Delete a tenant with all that it has', params, response: shared.done },
-  addKey: { tags, summary: 'Give a tenant a new key', params, body: newKeyBody, response: newKeyResponse },
-  usage: { tags: ['Keys'], summary: 'Show your quotas and use', response: { 200: usageResponse } },
+  usage: {
+    tags: ['Keys'],
+    summary: 'Show your quotas and use',
+    description: 'It is about the whole tenant, so a key with a prefix is refused.',
+    response: { 200: usageResponse },
+  },
 };
 
 export function tenantRoutes(app: App, context: GatewayContext): void {
@@ -94,17 +98,16 @@ export function tenantRoutes(app: App, context: GatewayContext): void {
     (await lifecycles.deleteTenant(params.id)) ? shared.success : noSuchTenant(),
   );
 
-  app.post('/admin/tenants/:id/keys', { config, schema: schemas.addKey }, async ({ params, body }) => {
-    const tenant = (await catalog.tenants.find(params.id)) ?? noSuchTenant();
-    return createKey(context, keyFrom(tenant.id, body));
+  app.get('/usage', { config: { access: 'reader' }, schema: schemas.usage }, ({ caller }) => {
+    if (caller.key.logPrefix !== '')
+      throw forbidden(
+        "The whole tenant's use needs a key without a prefix. GET /logs shows the bytes of each log that yours reaches.",
+      );
+    return directory.inTurn(caller, () => describeUsage(context, caller.tenant));
   });
-
-  app.get('/usage', { config: { access: 'reader' }, schema: schemas.usage }, ({ caller }) =>
-    directory.inTurn(caller, () => describeUsage(context, caller.tenant)),
-  );
 }
 
-function noSuchTenant(): never {
+export function noSuchTenant(): never {
   throw new ViewfoldError('not_found', 'There is no such tenant. GET /admin/tenants lists them.');
 }
 

@@ -30,19 +30,17 @@ const rotateSchema = {
 };
 
 export function tokenRoutes(app: App, context: GatewayContext): void {
-  const { authenticator, catalog, rateLimiter, tokens } = context;
+  const { authenticator, catalog, passes, rateLimiter, tokens } = context;
 
-  app.post(
-    '/auth/token',
-    { config: { access: 'public' }, schema: tokenSchema },
-    async ({ body, ip }, reply) => {
-      const { key, tenant } = await authenticator.identifyKey(body.api_key, ip);
-      rateLimiter.admit(tenant);
-      const { token, expiresInSecs } = await tokens.issue(key);
-      reply.header('cache-control', 'no-store');
-      return { access_token: token, token_type: 'Bearer' as const, expires_in: expiresInSecs };
-    },
-  );
+  app.post('/auth/token', { config: { access: 'public' }, schema: tokenSchema }, async ({ body }, reply) => {
+    const { key, tenant } = await authenticator.identifyKey(body.api_key);
+    await passes.wait(tenant.id);
+    // An owner may need the token to revoke the key that is using up the rate.
+    if (key.role !== 'owner') rateLimiter.admit(tenant);
+    const { token, expiresInSecs } = await tokens.issue(key);
+    reply.header('cache-control', 'no-store');
+    return { access_token: token, token_type: 'Bearer' as const, expires_in: expiresInSecs };
+  });
 
   // Strangers can ask for this, so they share one read.
   let reading: Promise<unknown[]> | undefined;

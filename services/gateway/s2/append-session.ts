@@ -115,8 +115,7 @@ export class AppendSession {
       const message = this.inbox.take() ?? (await endOfPass().then(() => this.inbox.take()));
       if (!message) return;
       // The key or the quotas may have changed since the session began.
-      if (batches.length === 0)
-        request.caller = await authenticator.identify(request.headers.authorization, request.ip);
+      if (batches.length === 0) request.caller = await authenticator.identify(request.headers.authorization);
       rateLimiter.admit(request.caller.tenant);
       const parsed = await this.parse(message);
       const [{ batch }, memoryBytes] = [parsed, memoryBytesOf(parsed)];

@@ -187,7 +187,7 @@ test('clients that stall are dropped, and sessions that only wait are not', asyn
   expect(summaryOf(await followed)).toEqual({ messages: 2 });
 });
 
-test('connections and sessions count against their limits, until their clients leave', async () => {
+test('sessions count against their limit, until their clients leave', async () => {
   const env = { VIEWFOLD_LIMITS_CONNECTIONS: 2, VIEWFOLD_LIMITS_STREAMS_PER_TENANT: 1 };
   const client = tenant.at(await installation.addGateway(env));
   const { path, basin } = await newStream(tenant);
@@ -199,7 +199,6 @@ test('connections and sessions count against their limits, until their clients l
   };
   const open = follow(first);
   expect([await open.status, await follow(second).status]).toEqual([200, 429]);
-  await once(socketTo(client).resume(), 'close');
 
   open.stream.close();
   await expect.poll(() => follow(first).status).toBe(200);

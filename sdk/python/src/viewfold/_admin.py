@@ -1,10 +1,11 @@
+import builtins
 import os
 from typing import Self, Unpack
 
 from ._credentials import Credentials, check_secret
 from ._errors import invalid
 from ._options import ConnectionOptions, KeySettings, ListOptions, QuotaSettings, segment
-from ._records import NewKey, NewTenant, Tenant, TenantUsage, WorkerInfo, load
+from ._records import Key, NewKey, NewTenant, Tenant, TenantUsage, WorkerInfo, load
 from ._transport import Call, Transport
 
 _TENANTS = "/admin/tenants"
@@ -66,6 +67,14 @@ class Tenants:
     def delete(self, tenant_id: str) -> None:
         """Stops its keys at once, and removes its data in the background."""
         self._transport.remove(_path_of(tenant_id))
+
+    def list_keys(self, tenant_id: str, **options: Unpack[ListOptions]) -> builtins.list[Key]:
+        return self._transport.list_all(Key, f"{_path_of(tenant_id)}/keys", "api_key_id", options)
+
+    def revoke_key(self, tenant_id: str, api_key_id: str, *, descendants: bool = False) -> None:
+        """With `descendants`, also the keys that it made, those that they made, and so on."""
+        path = f"{_path_of(tenant_id)}/keys/" + segment("A key's id", api_key_id)
+        self._transport.remove(path, descendants="true" if descendants else None)
 
     def create_key(self, tenant_id: str, name: str, **settings: Unpack[KeySettings]) -> NewKey:
         """Gives a tenant a new key, should it have lost its own."""

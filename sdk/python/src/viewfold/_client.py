@@ -108,6 +108,10 @@ class Keys:
     def list(self, **options: Unpack[ListOptions]) -> list[Key]:
         return self._transport.list_all(Key, "/keys", "api_key_id", options)
 
-    def revoke(self, api_key_id: str) -> None:
-        """The key and its tokens stop working within 2 s."""
-        self._transport.remove("/keys/" + segment("A key's id", api_key_id))
+    def revoke(self, api_key_id: str, *, descendants: bool = False) -> None:
+        """The key and its tokens stop working within 2 s.
+
+        With `descendants`, so do the keys that it made, those that they made, and so on, except this one.
+        """
+        path = "/keys/" + segment("A key's id", api_key_id)
+        self._transport.remove(path, descendants="true" if descendants else None)

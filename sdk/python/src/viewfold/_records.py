@@ -162,6 +162,8 @@ class Key:
     log_prefix: str | None
     expires_at: int | None
     created_at: int
+    created_by: str | None = field(default=None, kw_only=True)
+    """The id of the key that made it. `None` if the operator did, or if that is not known."""
 
 
 @dataclass(frozen=True)

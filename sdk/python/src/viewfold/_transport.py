@@ -101,10 +101,10 @@ class Transport:
             if items:
                 query["start_after"] = items[-1][cursor]
 
-    def remove(self, path: str) -> None:
+    def remove(self, path: str, **query: Any) -> None:
         """Deletes by id. When a repeat finds nothing, the try before it has done the work."""
         try:
-            self.send(Call("DELETE", path, "idempotent"))
+            self.send(Call("DELETE", path, "idempotent", query=query))
         except ViewfoldError as error:
             if not (error.code == "not_found" and error.outcome_unknown):
                 raise
