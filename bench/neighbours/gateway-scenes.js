@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
 import { example } from '../support/components.js';
-import { Connection, range, sleep, timed } from '../support/load.js';
+import { Connection, range, sleep, timed, until } from '../support/load.js';
 import { later } from '../support/processes.js';
 import { count, counted, repeating } from './acting.js';
 
@@ -37,16 +37,16 @@ async function prepareHolding({ viewfold, tenant }) {
   later(release);
   return {
     async before() {
+      refusals = 0;
       for (const way of Object.keys(ways)) {
         for (const _ of range(allowance / 50))
           await Promise.all([sleep(20), ...range(50).map(() => attempt(way))]);
       }
+      await until(() => refusals > 0);
       await sleep(500);
     },
     async disturb(goesOn) {
-      refusals = 0;
       for (; goesOn(); await sleep(20)) await attempt('live reads');
-      assert(refusals > 0, 'The tenant never came to a limit.');
       const open = attempts.filter(({ connection, refused }) => !refused && !connection.closed);
       held = Object.keys(ways).map((way) => [way, open.filter((made) => made.way === way).length]);
       assert(held[0][1] > 0, 'The tenant held no live read.');

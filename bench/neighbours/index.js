@@ -32,13 +32,14 @@ export const scenes = {
 };
 
 const kinds = { append: 'Append', read: 'Read', query: 'Query', wake: 'Wake-up' };
-const perSec = 150;
+/** Of each kind. More would queue behind each other, and slow the quiet periods. */
+const perSec = 100;
 const periods = 3;
-/** About 1,000 requests of each kind. */
-const totalMs = 6_750;
+/** For the quiet periods together, and at least for the disturbed ones. */
+const totalMs = 7_500;
 const sleeper = { views: 18, perSec: 3 };
 const warmUpMs = 2_000;
-const calming = { lookMs: 500, looksMax: 16, factor: 1.25 };
+const calming = { lookMs: 500, looksMax: 16, idleCores: 0.15, factor: 1.25 };
 
 export async function measureNeighbours({ seconds, only, scale }) {
   const unknown = only.filter((name) => !scenes[name]);
@@ -66,12 +67,12 @@ async function play(name, seconds, scaled) {
   const plan = {
     url: viewfold.gateway.url,
     authorization: neighbour.authorization,
-    perSec,
+    perSec: scaled(perSec),
     reconnects: scene.reconnects,
   };
   if (scene.wakes) plan.sleeper = await newSleeper(viewfold);
 
-  await calmDown(viewfold, 0.1);
+  await calmDown(viewfold, calming.idleCores);
   const measuring = startNode(new URL('neighbour.js', import.meta.url), [JSON.stringify(plan)], {
     stdio: ['pipe', 'pipe', 'inherit'],
   });
@@ -117,6 +118,7 @@ async function alternate(viewfold, { before, disturb, after }, eachMs) {
   };
   const quietMs = eachMs / (periods + 1);
   const usualCores = await viewfold.coresUsed(() => period('quiet', () => sleep(quietMs)));
+  console.error(`The neighbour alone keeps ${round(usualCores)} cores busy.`);
   while (lengthOf('disturbed') < eachMs) {
     await before?.();
     await period('disturbed', (fromMs) => disturb(() => Date.now() < fromMs + eachMs / periods));
@@ -148,5 +150,6 @@ function compare(samples, spans) {
   const [usual, raised] = [quiet, disturbed].map((times) => percentile(times, 0.99));
   const few =
     Math.min(quiet.length, disturbed.length) < 500 ? `, of ${quiet.length} and ${disturbed.length}` : '';
-  return `**${round(raised / usual)}×** (${round(usual)} → ${round(raised)}${few})`;
+  const ratio = usual === Infinity ? 'No ratio' : `${round(raised / usual)}×`;
+  return `**${ratio}** (${round(usual)} → ${round(raised)}${few})`;
 }
