@@ -2,16 +2,45 @@ import { LRUCache } from 'lru-cache';
 import type { Catalog } from '../catalog/catalog.ts';
 import type { Tenant } from '../catalog/tenants.ts';
 import { limits } from '../common/limits.ts';
+import { Bell } from '../common/waiting.ts';
 import type { Logs } from '../log/logs.ts';
 import type { ViewClient } from '../views/client.ts';
 
-interface Estimate {
-  /** The last measurement, plus what this gateway has let in since that began. */
-  bytes: number;
-  componentBytes: number;
-  dueAtMs: number;
-  measured: boolean;
+class Estimate {
+  /** The last measurement, or the floor if that was higher. */
+  measured: number | undefined;
+  /** The same without the floor. */
+  seen = 0;
+  /** What this gateway has stored since that measurement began. */
+  added = 0;
+  /** What it has let in, and has yet to hear of. */
+  pending = 0;
+  /** What trims have stored on a full quota, less what has been freed since. */
+  overdrawn = 0;
+  /** What a measurement counts at least, for as long as it may come too early for something that was let in. */
+  floor = { bytes: 0, untilMs: 0 };
+  componentBytes = 0;
+  dueAtMs = 0;
   measuring?: Promise<void> | undefined;
+  /** Rings when nothing is pending any more. */
+  settled?: Bell | undefined;
+
+  /**
+   * Whether more may be let in without measuring. Other gateways use the same room unseen, so each takes
+   * only a part of it at a time.
+   */
+  hasRoom(quota: number): boolean {
+    const room = quota - (this.measured ?? Infinity);
+    const { ofRoom, ofQuota } = limits.backend.unmeasuredShare;
+    return this.added + this.pending < Math.min(room, Math.max(room * ofRoom, quota * ofQuota));
+  }
+
+  /** A floor is never prolonged, or bytes that replace others would add up without end. */
+  raiseFloor(bytes: number): void {
+    const nowMs = performance.now();
+    if (nowMs < this.floor.untilMs) this.floor.bytes += bytes;
+    else this.floor = { bytes: this.seen + this.added, untilMs: nowMs + limits.backend.usageMeasureMs };
+  }
 }
 
 /** What each tenant has in storage. Appends go by an estimate, since measuring asks every stream. */
@@ -39,26 +68,42 @@ export class Usage {
   }
 
   /** Whether the tenant has used up `max_storage_bytes`. If not, `bytes` are counted as stored. */
-  async isFull({ id, quotas }: Tenant, bytes: number): Promise<boolean> {
-    if (quotas.max_storage_bytes === null) return false;
-    let estimate = this.estimates.get(id);
-    if (!estimate)
-      this.estimates.set(id, (estimate = { bytes: 0, componentBytes: 0, dueAtMs: 0, measured: false }));
-    if (performance.now() >= estimate.dueAtMs) {
-      const measuring = (estimate.measuring ??= this.refresh(id, estimate));
-      // A refusal must not rest on an old figure: the tenant may have made room since.
-      if (!estimate.measured || estimate.bytes >= quotas.max_storage_bytes) await measuring;
-      else measuring.catch(() => {});
-    }
-    if (estimate.bytes >= quotas.max_storage_bytes) return true;
-    estimate.bytes += bytes;
+  async isFull(tenant: Tenant, bytes: number): Promise<boolean> {
+    if (tenant.quotas.max_storage_bytes === null) return false;
+    const settle = await this.reserve(tenant, bytes);
+    if (!settle) return true;
+    settle(bytes);
+    if (bytes > 0) this.estimateOf(tenant.id).raiseFloor(bytes);
     return false;
   }
 
-  /** For bytes that `isFull` has counted, and that were not stored after all. */
-  refund({ id }: Tenant, bytes: number): void {
-    const estimate = this.estimates.get(id);
-    if (estimate) estimate.bytes = Math.max(0, estimate.bytes - bytes);
+  /**
+   * Counts bytes that are about to be stored, unless the quota is used up. The function returned must be
+   * called once, with what was really stored.
+   */
+  async reserve({ id, quotas }: Tenant, bytes: number): Promise<((stored: number) => void) | undefined> {
+    const quota = quotas.max_storage_bytes ?? Number.MAX_SAFE_INTEGER;
+    const estimate = this.estimateOf(id);
+    while (!estimate.hasRoom(quota)) {
+      // A refusal must not rest on an old figure: the tenant may have made room since.
+      if ((estimate.measured ?? -1) >= quota && performance.now() < estimate.dueAtMs) return undefined;
+      await (estimate.measuring ??= this.refresh(id, estimate, true));
+    }
+    if (performance.now() >= estimate.dueAtMs)
+      (estimate.measuring ??= this.refresh(id, estimate, false)).catch(() => {});
+    estimate.pending += bytes;
+    return (stored) => {
+      estimate.added += stored;
+      if ((estimate.pending -= bytes) === 0) estimate.settled?.ring();
+    };
+  }
+
+  /** Whether a full quota lets in a record that trims, which is the way to make room. Some must make it, though. */
+  allowsTrim({ id }: Tenant, bytes: number): boolean {
+    const estimate = this.estimateOf(id);
+    if (estimate.overdrawn >= limits.backend.trimRecordBytesMax) return false;
+    estimate.overdrawn += bytes;
+    return true;
   }
 
   /** Has the next append measure again, in the background. */
@@ -67,14 +112,23 @@ export class Usage {
     if (estimate) estimate.dueAtMs = 0;
   }
 
-  /** After a deletion. */
+  /** After a deletion. A measurement that is under way may be from before it, and goes with the old estimate. */
   forget(tenantId: string): void {
     this.estimates.delete(tenantId);
   }
 
-  private async refresh(tenantId: string, estimate: Estimate): Promise<void> {
-    const [startedAtMs, before] = [performance.now(), estimate.bytes];
+  private estimateOf(tenantId: string): Estimate {
+    let estimate = this.estimates.get(tenantId);
+    if (!estimate) this.estimates.set(tenantId, (estimate = new Estimate()));
+    return estimate;
+  }
+
+  /** @param settling first waits for what is pending, which would else be counted twice. */
+  private async refresh(tenantId: string, estimate: Estimate, settling: boolean): Promise<void> {
     try {
+      if (settling && estimate.pending > 0)
+        await (estimate.settled = new Bell()).wait(limits.backend.usageMeasureMs);
+      const [startedAtMs, addedBefore] = [performance.now(), estimate.added];
       // Appends go on while the catalog is down, so they do not wait long for it.
       const counting = this.catalog.tenants.counts(tenantId).then(
         (counts) => (estimate.componentBytes = counts.componentBytes),
@@ -82,11 +136,15 @@ export class Usage {
       );
       const logBytes = await this.logs.storedBytes(tenantId);
       const tookMs = performance.now() - startedAtMs;
-      if (!estimate.measured) await counting;
-      estimate.bytes += logBytes + estimate.componentBytes + this.views.snapshotBytes(tenantId) - before;
+      if (estimate.measured === undefined) await counting;
+      const { floor } = estimate;
+      const seen = logBytes + estimate.componentBytes + this.views.snapshotBytes(tenantId);
+      estimate.overdrawn = Math.max(0, estimate.overdrawn - Math.max(0, estimate.seen - seen));
+      estimate.seen = seen;
+      estimate.measured = Math.max(seen, startedAtMs < floor.untilMs ? floor.bytes : 0);
+      estimate.added -= addedBefore;
       estimate.dueAtMs =
         performance.now() + Math.max(limits.backend.usageMeasureMs, Math.min(20 * tookMs, 60_000));
-      estimate.measured = true;
     } finally {
       estimate.measuring = undefined;
     }

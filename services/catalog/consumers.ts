@@ -63,6 +63,13 @@ export class Consumers {
     return listByName<Consumer>(this.database, query, select, logId);
   }
 
+  /** The first sequence that a consumer with a filter has yet to get, or Infinity. */
+  async firstFiltered(logId: string): Promise<number> {
+    const sql =
+      'select min(confirmed)::float8 + 1 as first from consumers where log_id = $1 and types is not null';
+    return (await this.database.rows<{ first: number | null }>(sql, logId))[0]?.first ?? Infinity;
+  }
+
   /** Forward only. */
   async confirm(id: string, sequence: number): Promise<Consumer | undefined> {
     const sql = `update consumers set confirmed = greatest(confirmed, $2) where id = $1 returning ${columns}`;

@@ -4,6 +4,18 @@ import { isUniqueViolation, type Database } from './database.ts';
 /** `migrations/001.do.catalog.sql` says what each state means. */
 export type State = 'creating' | 'active' | 'closing' | 'removing';
 
+/** The tenants that have something half deleted, or a log that may have expired. */
+export async function tenantsToTidy(database: Database): Promise<string[]> {
+  const rows = await database.rows<{ id: string }>(
+    `select id from tenants where deleting
+     union select tenant_id from logs where state in ('closing', 'removing')
+     union select tenant_id from logs where state = 'active' and expiry_check_at <= now()
+     union select tenant_id from views where state in ('closing', 'removing')
+     union select tenant_id from view_versions join views on views.id = view_id where view_versions.state = 'removing'`,
+  );
+  return rows.map(({ id }) => id);
+}
+
 /** Moves the rows of logs, views or versions through their states, forward only. */
 export class Lifecycle {
   constructor(

@@ -1,14 +1,16 @@
 import { randomUUID } from 'node:crypto';
 import { newLogAddress, type LogAddress } from '../common/log-address.ts';
-import { checkRetention, isBounded, retentionOf, type Retention } from '../common/retention.ts';
+import { checkRetention, retentionOf, type Retention } from '../common/retention.ts';
 import type { Settings } from '../common/settings.ts';
 import type { StreamDefaults, StreamSettings } from './basins.ts';
 import type { Database } from './database.ts';
+import { FreedTypeRows } from './freed-types.ts';
 import { Lifecycle, type State } from './lifecycle.ts';
 import { listByName, type ListQuery } from './listing.ts';
 import { isLogName, isUuid } from './names.ts';
 import { traitColumns, recordTraits, type NewTraits, type Traits } from './traits.ts';
 import type { SchemaHolder } from './schemas.ts';
+import { sweepAtOnce, Sweeps } from './sweeps.ts';
 import type { Tenants } from './tenants.ts';
 
 export interface LogSettings {
@@ -39,6 +41,8 @@ export interface Log extends LogAddress, Traits, SchemaHolder {
 }
 
 export class LogRows extends Lifecycle {
+  readonly sweeps: Sweeps;
+  readonly freedTypes: FreedTypeRows;
   private readonly columns: string;
   private readonly select: string;
 
@@ -48,6 +52,8 @@ export class LogRows extends Lifecycle {
     private readonly settings: Settings,
   ) {
     super(database, 'log');
+    this.sweeps = new Sweeps(database, settings);
+    this.freedTypes = new FreedTypeRows(database);
     this.columns = `id, tenant_id as "tenantId", name, state, stream, subject, created_at as "createdAt", s2,
       coalesce(duplicate_window_secs, ${settings['nats.duplicate_window_secs']}) as "duplicateWindowSecs",
       retention, held_by as "heldBy", schema_turn as "schemaGeneration", ${traitColumns}`;
@@ -94,7 +100,7 @@ export class LogRows extends Lifecycle {
     const { duplicateWindowSecs: secs, retention } = settings;
     checkRetention(retention ?? {}, this.settings);
     const sql = `update logs set duplicate_window_secs = case when $2 then $3 else duplicate_window_secs end,
-                   retention = coalesce($4, retention), sweep_at = now()
+                   retention = coalesce($4, retention), ${sweepAtOnce}
                  where id = $1 and state = 'active' returning ${this.columns}`;
     return (await this.logs(sql, id, secs !== undefined, secs, retention))[0];
   }
@@ -105,23 +111,13 @@ export class LogRows extends Lifecycle {
     const retention = 'maxAgeSecs' in changes ? { max_age_secs: maxAgeSecs } : {};
     checkRetention(retention, this.settings);
     const sql = `update logs set s2 = (s2 - $2::text[]) || $3, retention = (retention - $4::text[]) || $5,
-                   sweep_at = now()
+                   ${sweepAtOnce}
                  where id = $1 and state = 'active' returning ${this.columns}`;
     return (await this.logs(sql, id, Object.keys(s2), s2, Object.keys(retention), retention))[0];
   }
 
   async setTrimmed(id: string): Promise<void> {
     await this.database.rows('update logs set trimmed = true where id = $1 and not trimmed', id);
-  }
-
-  /** Some logs whose retention is due. Other gateways leave them alone for `secs`. */
-  claimSweeps(count: number, secs: number): Promise<Log[]> {
-    const sql = `update logs set sweep_at = now() + make_interval(secs => $2) where id in (
-                   select id from logs where state = 'active' and sweep_at <= now()
-                     and ($3 or trimmed or retention <> '{}' or s2 ?| '{deleteOnEmptySecs,emptySince}')
-                   order by sweep_at limit $1 for no key update skip locked)
-                 returning ${this.columns}`;
-    return this.logs(sql, count, secs, isBounded(retentionOf({}, this.settings)));
   }
 
   async setHolders(id: string, holders: Holder[]): Promise<void> {
@@ -142,8 +138,11 @@ export class LogRows extends Lifecycle {
     );
   }
 
-  deleting(): Promise<Log[]> {
-    return this.logs(`${this.select} where state in ('closing', 'removing') limit 1000`);
+  deleting(tenantId: string): Promise<Log[]> {
+    return this.logs(
+      `${this.select} where tenant_id = $1 and state in ('closing', 'removing') limit 1000`,
+      tenantId,
+    );
   }
 
   async remove(id: string): Promise<void> {

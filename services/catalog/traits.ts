@@ -55,13 +55,13 @@ export class TraitRows {
     return (await this.database.rows(sql, id)).length > 0;
   }
 
-  /** Some logs that may have expired. Other gateways leave them alone for a minute. */
-  claimExpiries(count: number): Promise<{ id: string; tenantId: string }[]> {
+  /** Some of a tenant's logs that may have expired. Other gateways leave them alone for a minute. */
+  claimExpiries(tenantId: string, count: number): Promise<{ id: string }[]> {
     const sql = `update logs set expiry_check_at = now() + interval '1 minute' where id in (
-                   select id from logs where state = 'active' and expiry_check_at <= now()
-                   order by expiry_check_at limit $1 for no key update skip locked)
-                 returning id, tenant_id as "tenantId"`;
-    return this.database.rows(sql, count);
+                   select id from logs where tenant_id = $1 and state = 'active' and expiry_check_at <= now()
+                   order by expiry_check_at limit $2 for no key update skip locked)
+                 returning id`;
+    return this.database.rows(sql, tenantId, count);
   }
 
   async checkExpiryAt(id: string, atMs: number): Promise<void> {

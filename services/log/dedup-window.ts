@@ -84,6 +84,10 @@ export class DedupWindow {
     this.loaded?.index.expire(expiredAtMs);
   }
 
+  unload(): void {
+    this.loaded = undefined;
+  }
+
   async settled(): Promise<void> {
     await this.saving;
   }

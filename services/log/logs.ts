@@ -2,6 +2,7 @@ import { LRUCache } from 'lru-cache';
 import type { Blobs } from '../nats/blobs.ts';
 import type { Channel } from '../nats/channel.ts';
 import { hasCode, invalid, tooLarge, unavailable, ViewfoldError } from '../common/errors.ts';
+import type { FreedTypes } from '../common/freed-types.ts';
 import { limits } from '../common/limits.ts';
 import { subjectsOfTenant, type LogAddress } from '../common/log-address.ts';
 import type { Logger } from '../common/logger.ts';
@@ -9,6 +10,7 @@ import { persist, type Nats } from '../nats/nats.ts';
 import { repeat, type Loop, type Service } from '../common/service.ts';
 import type { Settings } from '../common/settings.ts';
 import { Tally } from '../common/tally.ts';
+import { Turns } from '../common/turns.ts';
 import { within } from '../common/waiting.ts';
 import { StorageClock } from './clock.ts';
 import { frameBytesOf, type Append, type Proposal, type Receipt } from './proposals.ts';
@@ -17,14 +19,18 @@ import { expiryOf, hasExpired, needsRenewal } from './expiry.ts';
 import { Feeds, type Listener } from './feeds.ts';
 import { copyEvents, type Copy } from './fork.ts';
 import { serveForwarded, type LogRef } from './forwarding.ts';
+import { gatherTypes } from './freed-types.ts';
 import { firstSince, readPage, type Page, type Range } from './reader.ts';
-import { firstNeeded, trimPointOf, type Retention } from './retention.ts';
+import { firstNeeded, nextDueAtMs, trimPointOf, type Retention } from './retention.ts';
 import { Sequencer, type WriterContext } from './sequencer.ts';
+import { allowanceOf } from './sharing.ts';
 import { logGone, LogStream, type Tip } from './stream.ts';
 import { Writer } from './writer.ts';
 
 /** Everything that a gateway does with logs. */
 export class Logs implements Service {
+  /** The ids of the logs whose end or trim point this gateway may have moved. Whoever reports them clears it. */
+  readonly moved = new Set<string>();
   private readonly context: WriterContext;
   private readonly writers = new Map<string, Writer>();
   private readonly feeds = new Feeds();
@@ -36,7 +42,14 @@ export class Logs implements Service {
 
   constructor(parts: { nats: Nats; channel: Channel; blobs: Blobs; settings: Settings; logger: Logger }) {
     const clock = new StorageClock(() => parts.blobs.storageTimeMs(), parts.logger);
-    this.context = { ...parts, clock, dedupEntries: new Tally() };
+    this.context = {
+      ...parts,
+      clock,
+      dedupEntries: new Tally(),
+      dedupLoads: new Turns('loads of keys', limits.log.dedupLoads),
+      onKeysLoaded: (tenantId) => this.shedKeys(tenantId),
+      moved: this.moved,
+    };
     this.upkeep = repeat('unloading idle logs', 5_000, parts.logger, () => this.unloadIdle());
     serveForwarded(parts.channel, (log, proposal, term) =>
       this.stopping ? Promise.resolve(undefined) : this.enqueue(log, proposal, term),
@@ -57,6 +70,27 @@ export class Logs implements Service {
     const receipt = await within(waitMs, this.submit(log, { kind: 'probe' }));
     if (!receipt) throw unavailable('Storage did not say in time where the log stands. Try again.');
     return receipt.lastSequence;
+  }
+
+  /** Refuses a reader that would wait at `from` and miss the events before it. `seen` is what a tip has shown. */
+  async assertReadable(log: LogRef, from: number, seen: number): Promise<void> {
+    if (from <= seen + 1) return;
+    // The tip may be behind, and only a frame proves that it is not.
+    const last = await this.latestSequence(log, performance.now() + limits.storageWaitMs);
+    if (from <= last + 1) return;
+    const message =
+      `The log is at ${last}, so a reader can start at ${last + 1} at most, not at ${from}. ` +
+      'The position may be from an earlier log of this name, or from before a restore.';
+    throw new ViewfoldError('invalid_request', message, { last_sequence: last });
+  }
+
+  /** About what a frame of this log takes in storage beside its events. */
+  frameOverheadOf({ id }: LogAddress): number {
+    const { fencingToken = '', extensions = [] } = this.writers.get(id)?.sequencer.knownTip?.head ?? {};
+    return extensions.reduce(
+      (sum, [, value]) => sum + value.length,
+      limits.log.frameOverheadBytes + fencingToken.length,
+    );
   }
 
   async tip(log: LogAddress): Promise<Tip & { bytes: number }> {
@@ -125,10 +159,16 @@ export class Logs implements Service {
   }
 
   /** Where the trim point is, and where `retention` puts it. */
-  async trimPoints(log: LogAddress, retention: Retention): Promise<{ current: number; due: number }> {
-    const tip = await this.tip(log);
-    const due = await trimPointOf(this.streamOf(log), tip, retention, await this.storageTimeMs());
-    return { current: tip.head.firstSequence, due };
+  async trimPoints(log: LogAddress, retention: Retention) {
+    const [tip, nowMs] = [await this.tip(log), await this.storageTimeMs()];
+    const due = await trimPointOf(this.streamOf(log), tip, retention, nowMs);
+    return { current: tip.head.firstSequence, due, nowMs, idleMs: nowMs - tip.head.writtenAtMs };
+  }
+
+  /** When there will be more to trim or to free, if nothing is written after a sweep that began at `nowMs`. */
+  async nextDueAtMs(log: LogRef, retention: Retention, nowMs: number): Promise<number> {
+    const tip = this.tips.get(log.id) ?? (await this.tip(log));
+    return nextDueAtMs(this.streamOf(log), tip, retention, log.duplicateWindowSecs * 1000, nowMs);
   }
 
   /** The first frame that the events from `sequence` on and the dedup window need, if any lies before it. */
@@ -137,8 +177,21 @@ export class Logs implements Service {
     return firstNeeded(this.streamOf(log), await this.tip(log), sequence, expiredAtMs);
   }
 
-  purge(log: LogAddress, position: number): Promise<void> {
-    return this.streamOf(log).purge(position);
+  async gatherTypes(
+    log: LogAddress,
+    known: FreedTypes | undefined,
+    range: { from: number; position: number },
+  ) {
+    return gatherTypes(this.streamOf(log), await this.tip(log), known, range);
+  }
+
+  async purge(log: LogAddress, position: number): Promise<void> {
+    const { blobs } = this.context;
+    await this.streamOf(log).purge(position);
+    // A checkpoint counts against no quota, so it must not outlast the frames that do.
+    const [left, worth] = [await this.tip(log), limits.log.checkpointTail];
+    const short = left.position - position < worth.frames && left.bytes < worth.bytes;
+    if (short && (await blobs.has(checkpointOf(log.id)))) await blobs.remove(checkpointOf(log.id));
   }
 
   /** Ends the log with a tombstone, after which no gateway can append to it. */
@@ -181,10 +234,9 @@ export class Logs implements Service {
       if (eventBytes > limits.frameBytesMax)
         throw tooLarge('The batch with its headers', limits.frameBytesMax);
       const bytes = eventBytes + limits.log.proposalBytes;
-      if (
-        this.queuedBytes.of(log.tenantId) + eventBytes >
-        this.context.settings['limits.queued_bytes_per_tenant']
-      ) {
+      const held = this.queuedBytes.of(log.tenantId);
+      const perTenant = this.context.settings['limits.queued_bytes_per_tenant'];
+      if (held > 0 && held + eventBytes > allowanceOf('queuedBytes', this.queuedBytes, perTenant)) {
         throw new ViewfoldError(
           'rate_limited',
           'Too many appends are waiting. Nothing was stored; slow down.',
@@ -220,6 +272,19 @@ export class Logs implements Service {
         this.writers.delete(id);
         await writer.close();
       }
+    }
+  }
+
+  /** Unloads the keys of a tenant's idle logs, the longest idle first, while it holds too many. */
+  private shedKeys(tenantId: string): void {
+    const { dedupEntries, settings } = this.context;
+    const most = settings['limits.dedup_keys_per_tenant'] * limits.log.dedupOverloadMax;
+    if (dedupEntries.of(tenantId) <= most) return;
+    const idle = [...this.writers.values()].filter(
+      ({ idle, sequencer }) => idle && sequencer.log.tenantId === tenantId,
+    );
+    for (const { sequencer } of idle.sort((a, b) => a.usedAtMs - b.usedAtMs)) {
+      if (dedupEntries.of(tenantId) > most) sequencer.unloadKeys();
     }
   }
 

@@ -1,3 +1,4 @@
+import assert from 'node:assert';
 import { storageQuotaUsed, ViewfoldError } from '../common/errors.ts';
 import {
   countEvents,
@@ -36,7 +37,10 @@ export interface Plan {
   /** Read from the head once an append names one. */
   producers?: Producers;
   outcomes: Outcome[];
-  /** A proposal has changed the head, which followers must hear of even if the frame holds no events. */
+  /**
+   * The log ends here, which followers must hear of. Any other frame without events is a probe, so that no
+   * number of fences, trims or renewals takes more storage than a few.
+   */
   lasting?: boolean;
 }
 
@@ -62,7 +66,20 @@ export function planFrame(context: PlanContext, proposals: readonly Proposal[]):
   for (const proposal of proposals) plan.outcomes.push(decide(plan, context, proposal));
   if (plan.producers) plan.head = plan.producers.storedIn(plan.head);
   if (proposals.some(({ kind }) => kind === 'append' || kind === 'renew')) plan.head = renewed(plan.head);
+  assertFollows(head, plan);
   return plan;
+}
+
+/** A frame cannot be taken back, and every later one builds on its head. */
+function assertFollows(before: Head, { head, runs }: Plan): void {
+  assert.equal(
+    head.nextSequence,
+    runs.reduce((next, run) => next + run.bodies.length, before.nextSequence),
+  );
+  assert(before.firstSequence <= head.firstSequence && head.firstSequence <= head.nextSequence);
+  assert(head.lastTimestamp >= before.lastTimestamp && head.totalBytes >= before.totalBytes);
+  assert(!before.closed || (head.closed && runs.length === 0));
+  assert(!before.deleted || (head.deleted && runs.length === 0));
 }
 
 function decide(plan: Plan, context: PlanContext, proposal: Proposal): Outcome {
@@ -71,7 +88,8 @@ function decide(plan: Plan, context: PlanContext, proposal: Proposal): Outcome {
     return decideOrdered(plan, context, proposal, proposal.ordering);
   if (proposal.kind === 'append') return decideAppend(plan, context, proposal);
   const head = changed(plan.head, proposal);
-  if (head) Object.assign(plan, { head, lasting: true });
+  if (head?.deleted || (head?.closed && !plan.head.closed)) plan.lasting = true;
+  if (head) plan.head = head;
   return { spans: [], duplicate: false, lastSequence: plan.head.nextSequence - 1 };
 }
 
@@ -103,7 +121,7 @@ function decideAppend(plan: Plan, { seen, dedupRoom }: PlanContext, append: Appe
   let print: KeyPrint | undefined;
   let stretches: Stretch[] = [{ offset: 0, count, sequence: undefined }];
   if (append.key !== undefined) {
-    if (!seen) throw new Error('a keyed append was planned without the dedup index');
+    assert(seen, 'a keyed append was planned without the dedup index');
     print = seen.print(append.key, append.batch ? 0 : undefined);
     plan.keys ??= new DedupIndex(seen.secret);
     stretches = findKnown(seen, plan.keys, print, count);

@@ -31,6 +31,7 @@ export class PageBuilder {
   readonly page: Page;
   /** The last sequence that can be on the page. */
   readonly last: number;
+  private readonly firstSequence: number;
   private readonly wants;
   private bytes = 0;
   private scannedBytes = 0;
@@ -41,7 +42,9 @@ export class PageBuilder {
     private readonly range: Range,
   ) {
     const from = Math.max(1, range.from ?? head.firstSequence);
-    if (from < head.firstSequence) throw historyTrimmed(head.firstSequence);
+    // A filter may want none of the trimmed events, which their frames tell while they are stored.
+    if (from < head.firstSequence && !range.types) throw historyTrimmed(head.firstSequence);
+    this.firstSequence = head.firstSequence;
     const { lastTimestamp, closed } = head;
     this.page = {
       events: [],
@@ -73,6 +76,7 @@ export class PageBuilder {
       page.nextSequence,
     )) {
       if (event.sequence > this.last) break;
+      if (event.sequence < this.firstSequence) throw historyTrimmed(this.firstSequence);
       this.bytes += event.body.length + metadataBytes(event);
       if (this.bytes > range.maxBytes && page.events.length > 0) return this.endAt(event.sequence);
       if (page.events.push(event) === range.limit) return this.endAt(event.sequence + 1);

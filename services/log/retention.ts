@@ -23,6 +23,30 @@ export async function trimPointOf(
   );
 }
 
+/**
+ * When the log's first event will be too old, or a key that keeps a trimmed frame will expire. The other bounds
+ * are passed only by a write.
+ */
+export async function nextDueAtMs(
+  stream: LogStream,
+  tip: Tip,
+  retention: Retention,
+  windowMs: number,
+  nowMs: number,
+) {
+  const { firstSequence, nextSequence, keyedAtMs } = tip.head;
+  const ageMs = firstSequence < nextSequence ? (retention.max_age_secs ?? Infinity) * 1000 : Infinity;
+  const keyed = firstSequence > 1 && keyedAtMs > nowMs - windowMs;
+  if (ageMs === Infinity && !keyed) return Infinity;
+  const writtenAtMs = async (position: number) => (await stream.frameFrom(position)).head.writtenAtMs;
+  const first = Math.min(tip.position, await seekSequence(stream, tip, firstSequence));
+  const keys = keyed ? await seekWrittenAfter(stream, tip, nowMs - windowMs) : Infinity;
+  return Math.min(
+    ageMs === Infinity ? Infinity : (await writtenAtMs(first)) + ageMs + 1,
+    keys < first ? (await writtenAtMs(keys)) + windowMs : Infinity,
+  );
+}
+
 /** Age counts from when an event was stored. By its own timestamp, imported history would go at once. */
 async function firstWrittenSince(stream: LogStream, tip: Tip, timeMs: number): Promise<number> {
   const position = await seekWrittenAfter(stream, tip, Math.max(0, timeMs - 1));
@@ -46,7 +70,9 @@ async function firstWithin(stream: LogStream, tip: Tip, bytesMax: number): Promi
  */
 export async function firstNeeded(stream: LogStream, tip: Tip, sequence: number, expiredAtMs: number) {
   const keys = tip.head.keyedAtMs > expiredAtMs ? await seekWrittenAfter(stream, tip, expiredAtMs) : Infinity;
-  const position = Math.min(tip.position, keys, await seekSequence(stream, tip, sequence));
+  // Whatever the caller believes, nothing goes that this head does not show as trimmed.
+  const events = await seekSequence(stream, tip, Math.min(sequence, tip.head.firstSequence));
+  const position = Math.min(tip.position, keys, events);
   if (position <= (await stream.storedFrom())) return undefined;
   return { position, startSequence: (await stream.frameFrom(position)).startSequence };
 }

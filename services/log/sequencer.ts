@@ -1,3 +1,4 @@
+import assert from 'node:assert';
 import { limits } from '../common/limits.ts';
 import type { Blobs } from '../nats/blobs.ts';
 import { PeerLost, type Channel } from '../nats/channel.ts';
@@ -7,6 +8,7 @@ import { metrics } from '../common/metrics.ts';
 import type { Nats } from '../nats/nats.ts';
 import type { Settings } from '../common/settings.ts';
 import type { Tally } from '../common/tally.ts';
+import type { Turns } from '../common/turns.ts';
 import type { StorageClock } from './clock.ts';
 import type { Proposal, Outcome } from './proposals.ts';
 import { commitFrame, notStored, outcomeUnknown } from './commit.ts';
@@ -14,6 +16,7 @@ import { DedupWindow } from './dedup-window.ts';
 import { findStored, forward, withTicket, type LogRef } from './forwarding.ts';
 import { encodeFrame } from './frame.ts';
 import { planFrame, type Plan } from './plan.ts';
+import { allowanceOf } from './sharing.ts';
 import { logGone, LogStream, type FrameKind, type Tip } from './stream.ts';
 
 export interface WriterContext {
@@ -25,6 +28,11 @@ export interface WriterContext {
   logger: Logger;
   /** Dedup entries in memory, by tenant. */
   dedupEntries: Tally;
+  dedupLoads: Turns;
+  /** Called when a load has added to a tenant's entries. */
+  onKeysLoaded: (tenantId: string) => void;
+  /** The ids of the logs whose end or trim point may have moved. */
+  moved: Set<string>;
 }
 
 /** Undefined stands for a proposal that was not decided, and is certain not to be stored. */
@@ -43,7 +51,8 @@ export class Sequencer {
   private readonly window: DedupWindow;
   private tip?: Tip | undefined;
   private tipReadAtMs = -Infinity;
-  private probes = 0;
+  /** Since the last sweeping one. The first probe sweeps, since other writers may have left some. */
+  private probes = { count: Infinity, bytes: 0 };
   private countedEntries = 0;
 
   constructor(
@@ -83,6 +92,12 @@ export class Sequencer {
     this.countEntries(this.window.size);
   }
 
+  /** Only between frames. The next append with a key loads them again. */
+  unloadKeys(): void {
+    this.window.unload();
+    this.countEntries(0);
+  }
+
   async close(): Promise<void> {
     this.countEntries(0);
     await this.window.settled();
@@ -95,8 +110,7 @@ export class Sequencer {
     let seen;
     if (proposals.some((proposal) => proposal.kind === 'append' && proposal.key !== undefined)) {
       const expiredAtMs = Math.max(this.expiredAtMs(nowMs), tip.head.forgottenAtMs);
-      seen =
-        this.window.current(tip, expiredAtMs) ?? (await this.window.load(tip, expiredAtMs).catch(overtaken));
+      seen = this.window.current(tip, expiredAtMs) ?? (await this.loadKeys(tip, expiredAtMs));
       this.countEntries(seen.size);
       nowMs = clock.nowMs() ?? (await clock.checked());
     }
@@ -110,8 +124,18 @@ export class Sequencer {
       dedupRoom: this.dedupRoom(),
     };
     const plan = planFrame(context, proposals);
+    // A forwarded proposal is safe only because a new writer always begins a new term.
+    assert(this.isOurs(tip) || plan.head.term > tip.head.term);
     const frame = encodeFrame(plan.head, plan.runs, bytes);
-    if (!(await commitFrame(this.stream, frame, tip.position, this.kindOf(plan), deadlineMs))) {
+    const moves = plan.runs.length > 0 || plan.head.firstSequence > tip.head.firstSequence;
+    let stored;
+    try {
+      stored = await commitFrame(this.stream, frame, tip.position, this.kindOf(plan, frame), deadlineMs);
+    } finally {
+      // Only now, or a sweep could come between the report and the frame. One that failed may be stored too.
+      if (moves) this.context.moved.add(this.log.id);
+    }
+    if (!stored) {
       await this.readTip();
       return undefined;
     }
@@ -119,7 +143,20 @@ export class Sequencer {
     metrics.frameBytes.observe(frame.length);
     metrics.frameEvents.observe(plan.head.nextSequence - tip.head.nextSequence);
     this.window.advance(this.tip, plan.keys, frame.length);
+    if (plan.keys) this.countEntries(this.window.size);
     return plan.outcomes;
+  }
+
+  private async loadKeys(tip: Tip, expiredAtMs: number) {
+    const { dedupLoads, onKeysLoaded } = this.context;
+    const load = () => this.window.load(tip, expiredAtMs).catch(overtaken);
+    if (tip.head.keyedAtMs <= expiredAtMs) return load();
+    return dedupLoads.run(this.log.tenantId, async () => {
+      const index = await load();
+      this.countEntries(index.size);
+      onKeysLoaded(this.log.tenantId);
+      return index;
+    });
   }
 
   private async forward(tip: Tip, proposals: Proposal[], deadlineMs: number): Promise<Outcomes> {
@@ -153,9 +190,13 @@ export class Sequencer {
     return findStored(this.stream, sentAt, tip, proposals);
   }
 
-  private kindOf({ runs, lasting }: Plan): FrameKind {
+  private kindOf({ runs, lasting }: Plan, frame: Buffer): FrameKind {
     if (runs.length > 0 || lasting) return 'frame';
-    return this.probes++ % limits.log.probesPerSweep === 0 ? 'sweeping probe' : 'probe';
+    const { probesPerSweep, probeBytesPerSweep } = limits.log;
+    if (++this.probes.count < probesPerSweep && (this.probes.bytes += frame.length) < probeBytesPerSweep)
+      return 'probe';
+    this.probes = { count: 0, bytes: 0 };
+    return 'sweeping probe';
   }
 
   private expiredAtMs(nowMs: number): number {
@@ -166,7 +207,8 @@ export class Sequencer {
     const { settings, dedupEntries } = this.context;
     return Math.min(
       settings['limits.dedup_keys_per_log'] - this.countedEntries,
-      settings['limits.dedup_keys_per_tenant'] - dedupEntries.of(this.log.tenantId),
+      allowanceOf('dedupKeys', dedupEntries, settings['limits.dedup_keys_per_tenant']) -
+        dedupEntries.of(this.log.tenantId),
     );
   }
 

@@ -1,3 +1,4 @@
+import assert from 'node:assert';
 import { ViewfoldError } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import { backoffMs, endOfPass, sleep } from '../common/waiting.ts';
@@ -83,6 +84,8 @@ export class Writer {
     const proposals = group.map(({ proposal }) => proposal);
     const bytes = group.reduce((sum, queued) => sum + queued.bytes, 0);
     const outcomes = await this.sequencer.decide(tip, proposals, bytes, group.at(-1)?.deadlineMs ?? 0);
+    // Outcomes are matched by their place, so one too few would answer a request with another's.
+    assert(outcomes.length === 0 || outcomes.length === group.length);
     const undecided = group.filter(({ resolve, reject }, index) => {
       const outcome = outcomes[index];
       if (outcome instanceof ViewfoldError) reject(outcome);

@@ -22,7 +22,7 @@ export interface Fork {
 
 /** Makes new logs from the start of others. A fork gets its name only once it is complete. */
 export class Forks {
-  private readonly turns = new Turns('forks', { running: 2, waiting: 100 });
+  private readonly turns = new Turns('forks', limits.backend.turns.forks);
 
   constructor(
     private readonly backend: Backend,

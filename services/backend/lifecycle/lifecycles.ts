@@ -1,9 +1,11 @@
-import pLimit from 'p-limit';
 import type { Basin } from '../../catalog/basins.ts';
+import { tenantsToTidy } from '../../catalog/lifecycle.ts';
 import { limits } from '../../common/limits.ts';
-import { repeat, type Loop, type Service } from '../../common/service.ts';
+import type { Service } from '../../common/service.ts';
 import type { Caller } from '../caller.ts';
 import type { Backend } from '../backend.ts';
+import { allowGrowth } from './allowing.ts';
+import { Chores, type Round } from './chores.ts';
 import { Forks } from './forks.ts';
 import { LogLifecycle } from './logs.ts';
 import { Retaining } from './retention.ts';
@@ -19,7 +21,8 @@ export class Lifecycles implements Service {
   readonly succession: Succession;
   readonly retaining: Retaining;
   private readonly versions: VersionStorage;
-  private readonly janitor: Loop;
+  private readonly allowing: Service;
+  private readonly janitor: Chores;
 
   constructor(private readonly backend: Backend) {
     this.versions = new VersionStorage(backend);
@@ -28,8 +31,16 @@ export class Lifecycles implements Service {
     this.logs = new LogLifecycle(backend, this.views);
     this.forks = new Forks(backend, this.logs);
     this.retaining = new Retaining(backend, this.logs);
-    this.janitor = repeat('finishing deletions', limits.backend.janitorMs, backend.logger, (signal) =>
-      this.sweep(signal),
+    this.allowing = allowGrowth(backend);
+    this.janitor = new Chores(
+      {
+        name: 'finishing deletions',
+        everyMs: limits.backend.janitorMs,
+        turns: limits.backend.turns.janitor,
+        due: () => this.survey(),
+        work: (round) => this.tidy(round),
+      },
+      backend.logger,
     );
   }
 
@@ -51,7 +62,12 @@ export class Lifecycles implements Service {
   }
 
   async stop(): Promise<void> {
-    await Promise.all([this.janitor.stop(), this.succession.stop(), this.retaining.stop()]);
+    await Promise.all([
+      this.janitor.stop(),
+      this.succession.stop(),
+      this.retaining.stop(),
+      this.allowing.stop(),
+    ]);
   }
 
   private async shutOut(tenantId: string): Promise<void> {
@@ -59,34 +75,41 @@ export class Lifecycles implements Service {
     await this.backend.directory.changed('tenants', tenantId);
   }
 
-  private async sweep(signal: AbortSignal): Promise<void> {
+  /** Does what takes one statement for all tenants, and returns those that need more. */
+  private async survey(): Promise<string[]> {
     const { catalog, views } = this.backend;
     await catalog.logs.abandonOlderThan(limits.backend.abandonAfterSecs.logs);
     await catalog.views.abandonOlderThan(limits.backend.abandonAfterSecs.views);
     await catalog.versions.abandonOlderThan(limits.backend.abandonAfterSecs.views);
-    const tenants = await catalog.tenants.deleting();
-    for (const tenantId of tenants) {
+    for (const tenantId of await catalog.tenants.deleting()) {
       await this.shutOut(tenantId);
       await catalog.logs.closeAllOf(tenantId);
     }
-    // One that keeps failing must not hold up the others.
-    const failures: unknown[] = [];
-    const finishAll = <Row>(rows: Row[], finish: (row: Row) => Promise<void>) =>
-      pLimit(2).map(rows, async (row) => {
-        if (!signal.aborted) await finish(row).catch((error: unknown) => failures.push(error));
-      });
-    const due = await catalog.traits.claimExpiries(limits.backend.expiriesPerSweep);
-    await finishAll(due, async ({ tenantId, id }) => {
+    await catalog.basins.removeDeleted();
+    // It may fail while storage is in trouble, which a deletion could mend.
+    await views.purgeDeleted().catch(this.janitor.fail);
+    return tenantsToTidy(catalog.database);
+  }
+
+  private async tidy({ tenantId, inTurn, each }: Round): Promise<boolean> {
+    const { catalog } = this.backend;
+    const { expiriesPerSweep } = limits.backend;
+    const due = await inTurn(() => catalog.traits.claimExpiries(tenantId, expiriesPerSweep));
+    await each(due, async ({ id }) => {
       const log = await catalog.logs.find(tenantId, id);
       if (log) await this.logs.deleteIfExpired(log);
     });
-    if (due.length === limits.backend.expiriesPerSweep) this.janitor.hurry();
-    await finishAll(await catalog.versions.deleting(), (version) => this.versions.remove(version));
-    await finishAll(await catalog.views.deleting(), (view) => this.views.finishDeleting(view));
-    await finishAll(await catalog.logs.deleting(), (log) => this.logs.finishDeleting(log));
-    await catalog.basins.removeDeleted();
-    await finishAll(tenants, (tenantId) => catalog.tenants.remove(tenantId));
-    await views.purgeDeleted();
-    if (failures.length > 0) throw failures[0];
+    await each(await inTurn(() => catalog.versions.deleting(tenantId)), (version) =>
+      this.versions.remove(version),
+    );
+    await each(await inTurn(() => catalog.views.deleting(tenantId)), (view) =>
+      this.views.finishDeleting(view),
+    );
+    await each(await inTurn(() => catalog.logs.deleting(tenantId)), (log) => this.logs.finishDeleting(log));
+    await inTurn(async () => {
+      await catalog.basins.removeDeleted();
+      if ((await catalog.tenants.deleting()).includes(tenantId)) await catalog.tenants.remove(tenantId);
+    });
+    return due.length === expiriesPerSweep;
   }
 }

@@ -1,30 +1,41 @@
 import { isDeepStrictEqual } from 'node:util';
-import pLimit from 'p-limit';
 import type { Holder, Log } from '../../catalog/logs.ts';
-import type { PinHolder } from '../../catalog/versions.ts';
-import { hasCode, messageOf, ViewfoldError } from '../../common/errors.ts';
+import type { Claim } from '../../catalog/sweeps.ts';
 import { limits } from '../../common/limits.ts';
-import { repeat, type Loop, type Service } from '../../common/service.ts';
-import { within } from '../../common/waiting.ts';
-import { pinOf, savedSequenceOf, type ViewRecord } from '../../views/record.ts';
+import type { Service } from '../../common/service.ts';
 import type { Backend } from '../backend.ts';
+import { Chores, type Round } from './chores.ts';
 import { shutIfEmpty } from './empty-logs.ts';
 import type { LogLifecycle } from './logs.ts';
+import { movePins } from './pins.ts';
+import { Waking } from './waking.ts';
 
 /**
- * Trims logs to their retention, and frees the frames that nothing needs any more.
+ * Trims logs to their retention, and frees the frames that nothing needs any more. After a sweep, a log rests
+ * until something will be due, or until it is written to.
  *
  * The order is what makes it safe: first the trim point moves, and then the pins are read. A new version
  * is in the catalog before it looks at the trim point. So either we see its pin, or it sees our trim.
  */
 export class Retaining implements Service {
-  private readonly loop: Loop;
+  private readonly waking: Waking;
+  private readonly chores: Chores;
 
   constructor(
     private readonly backend: Backend,
     private readonly lifecycle: LogLifecycle,
   ) {
-    this.loop = repeat('keeping retention', 1_000, backend.logger, (signal) => this.sweepAll(signal));
+    this.waking = new Waking(backend);
+    this.chores = new Chores(
+      {
+        name: 'keeping retention',
+        everyMs: limits.backend.sweepPollMs,
+        turns: limits.backend.turns.sweeps,
+        due: () => backend.catalog.logs.sweeps.tenantsDue(),
+        work: (round) => this.sweepSome(round),
+      },
+      backend.logger,
+    );
   }
 
   async trim(log: Log, before: number): Promise<void> {
@@ -33,89 +44,77 @@ export class Retaining implements Service {
     await logs.trim(log, before);
   }
 
-  stop(): Promise<void> {
-    return this.loop.stop();
+  async stop(): Promise<void> {
+    await Promise.all([this.waking.stop(), this.chores.stop()]);
   }
 
-  private async sweepAll(signal: AbortSignal): Promise<void> {
-    const { catalog, settings } = this.backend;
-    const failures: unknown[] = [];
-    for (let more = true; more && !signal.aborted;) {
-      const due = await catalog.logs.claimSweeps(
-        limits.backend.logsPerClaim,
-        settings['retention.interval_secs'],
-      );
-      await pLimit(4).map(due, async (log) => {
-        if (!signal.aborted)
-          await this.sweep(log).catch(
-            (error: unknown) => hasCode(error, 'log_not_found') || failures.push(error),
-          );
-      });
-      more = due.length === limits.backend.logsPerClaim;
-    }
-    if (failures.length > 0) throw failures[0];
+  private async sweepSome({ tenantId, signal, inTurn, each }: Round): Promise<boolean> {
+    const { logs } = this.backend.catalog;
+    const { logsPerClaim, restMsMax } = limits.backend;
+    const claims = await inTurn(() => logs.sweeps.claim(tenantId, logsPerClaim));
+    const rests: { claim: Claim; ms: number }[] = [];
+    await each(claims, async (claim) => {
+      if (!claim.bounded) return rests.push({ claim, ms: Infinity });
+      // Only now, since its bounds may have been lifted while it waited for its turn.
+      const log = await logs.find(tenantId, claim.id);
+      if (log?.state !== 'active') return undefined;
+      const ms = Math.min(await this.sweep(log, signal), restMsMax);
+      return rests.push({ claim, ms });
+    });
+    if (rests.length > 0) await inTurn(() => logs.sweeps.rest(rests));
+    return claims.length === logsPerClaim;
   }
 
-  private async sweep(log: Log): Promise<void> {
-    const { catalog, directory, logs, usage } = this.backend;
-    if (await shutIfEmpty(this.backend, log)) return this.lifecycle.delete(log);
-    const { current, due } = await logs.trimPoints(log, log.retention);
+  /** For how long the log can rest. */
+  private async sweep(log: Log, signal: AbortSignal): Promise<number> {
+    const { catalog, directory, logs } = this.backend;
+    const emptyInMs = await shutIfEmpty(this.backend, log);
+    if (emptyInMs === 'shut') return this.lifecycle.delete(log).then(() => 0);
+    const { current, due, nowMs, idleMs } = await logs.trimPoints(log, log.retention);
     if (due > current) await this.trim(log, due);
-    const needed = due > 1 ? await logs.firstNeeded(log, due) : undefined;
-    let holders: Holder[] = [];
-    if (needed) {
-      const versions = await catalog.versions.pinHolders(log.id);
-      const held = await pLimit(16).map(versions, (version) =>
-        this.movePin(version, needed.startSequence - 1, due - 1),
-      );
-      // One that has come since may start from the state of another, from before that moved its pin.
-      for (const late of await catalog.versions.pinHolders(log.id)) {
-        if (!versions.some(({ id }) => id === late.id)) held.push(holderOf(late, 0, 'It is being deployed.'));
-      }
-      holders = held
-        .filter((holder) => holder !== undefined)
-        .sort((a, b) => a.sequence - b.sequence)
-        .slice(0, limits.backend.holdersMax);
-      const freed = holders[0] ? await logs.firstNeeded(log, holders[0].sequence + 1) : needed;
-      if (freed) await logs.purge(log, Math.min(freed.position, needed.position));
-      if (freed) usage.expire(log.tenantId);
+    const holders = due > 1 ? await this.free(log, due, signal) : [];
+    if (!isDeepStrictEqual(holders, log.heldBy)) {
+      await catalog.logs.setHolders(log.id, holders);
+      await directory.logChanged(log);
     }
-    if (isDeepStrictEqual(holders, log.heldBy)) return;
-    await catalog.logs.setHolders(log.id, holders);
-    await directory.logChanged(log);
-  }
-
-  /** Undefined once the version can do without the events up to `enough`. If it must move, it goes to `best`. */
-  private async movePin(version: PinHolder, enough: number, best: number): Promise<Holder | undefined> {
-    const { catalog, stores, views } = this.backend;
-    // From the stream's leader: a copy may lack a version that has just started.
-    const record = (await stores.records.read(version.id))?.value;
-    if (!record)
-      return version.role === 'previous' ? undefined : holderOf(version, 0, 'It is being deployed.');
-    if (record.deletedAtMs || pinOf(record) >= enough) return undefined;
-    // A version that is kept for a rollback does not follow the log, and goes when the trim point passes it.
-    if (
-      version.role === 'previous' &&
-      savedSequenceOf(record) < enough &&
-      (await catalog.versions.dropPrevious(version.view))
-    )
-      return undefined;
-    let reason = whyBehind(record);
-    const pin = await within(limits.backend.pinWaitMs, views.movePin(version.id, best)).catch(
-      (error: unknown) => {
-        if (!(error instanceof ViewfoldError)) throw error;
-        reason = messageOf(error);
-      },
+    // A view may let go at any moment, but the longer it has held on, the less likely that is.
+    const heldMs = holders.length > 0 ? Math.min(idleMs / 10, limits.backend.heldRestMsMax) : Infinity;
+    return Math.max(
+      0,
+      Math.min(emptyInMs, heldMs, (await logs.nextDueAtMs(log, log.retention, nowMs)) - nowMs),
     );
-    const sequence = pin ?? pinOf(record);
-    return sequence >= enough ? undefined : holderOf(version, sequence, reason);
   }
-}
 
-function holderOf({ view, number }: PinHolder, sequence: number, reason: string): Holder {
-  return { view: view.name, version: number, sequence, reason };
-}
+  /** Frees what it can before the trim point, and returns the views that need more. */
+  private async free(log: Log, trimPoint: number, signal: AbortSignal): Promise<Holder[]> {
+    const { logs, usage } = this.backend;
+    const needed = await logs.firstNeeded(log, trimPoint);
+    if (!needed) return [];
+    const holders = await movePins(this.backend, log, needed.startSequence - 1, trimPoint - 1);
+    const held = holders[0] ? await logs.firstNeeded(log, holders[0].sequence + 1) : needed;
+    if (!held) return holders;
+    const kept = held.position < needed.position ? held : needed;
+    for (let position = 0; position < kept.position;) {
+      signal.throwIfAborted();
+      position = await this.noteTypes(log, kept);
+      await logs.purge(log, position);
+      usage.expire(log.tenantId);
+    }
+    return holders;
+  }
 
-function whyBehind({ failure, paused }: ViewRecord): string {
-  return failure?.message ?? (paused ? 'It is paused.' : 'It is catching up, or saving its state.');
+  /**
+   * Before the purge, so that a filtered reader finds either the frames or their types. It reads only a
+   * stretch, and returns the position up to which the log can be purged.
+   */
+  private async noteTypes(log: Log, kept: { position: number; startSequence: number }): Promise<number> {
+    const { catalog, logs } = this.backend;
+    const small = (await logs.tip(log)).bytes <= limits.backend.smallLogBytes;
+    const from = small ? 1 : await catalog.consumers.firstFiltered(log.id);
+    if (from >= kept.startSequence) return kept.position;
+    const known = await catalog.logs.freedTypes.of(log.id);
+    const { freed, position } = await logs.gatherTypes(log, known, { from, position: kept.position });
+    await catalog.logs.freedTypes.save(log.id, freed);
+    return position;
+  }
 }

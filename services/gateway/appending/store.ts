@@ -6,24 +6,37 @@ import type { GatewayContext } from '../context.ts';
 
 /** Appends within the log's schemas and the tenant's storage quota. Every protocol's appends come through here. */
 export async function storeAppend(
-  { enforcer, logs, nats, usage }: GatewayContext,
-  { tenant }: Caller,
+  context: GatewayContext,
+  caller: Caller,
   log: Log,
   append: Append,
 ): Promise<Receipt> {
+  const { enforcer, logs, nats, usage } = context;
   const startedAtMs = performance.now();
-  // A trim must go through when the quota is full, since it is the way to make room.
-  const onlyTrims = append.marks?.length === 1 && append.marks[0]!.control?.kind === 'trim';
-  const measuring = onlyTrims ? undefined : nats.room.admit(frameBytesOf(append));
+  const bytes = frameBytesOf(append);
+  const measuring = loneTrimOf(append) ? undefined : nats.room.admit(bytes);
   if (measuring) await measuring;
-  const bytes = tenant.quotas.max_storage_bytes === null || onlyTrims ? 0 : frameBytesOf(append);
-  if (bytes > 0) append.overQuota = await usage.isFull(tenant, bytes);
+  const counted = caller.tenant.quotas.max_storage_bytes !== null && bytes > 0;
+  const settle = counted ? await usage.reserve(caller.tenant, bytes) : undefined;
+  if (counted) append.overQuota = !settle && !(await makesRoom(context, caller, log, append));
   let receipt: Receipt | undefined;
   try {
     receipt = await (log.schemas ? enforcer : logs).append(log, append);
   } finally {
-    if (bytes > 0 && !append.overQuota && receipt?.duplicate !== false) usage.refund(tenant, bytes);
+    settle?.(receipt?.duplicate === false ? bytes + logs.frameOverheadOf(log) : 0);
   }
   metrics.appendSeconds.observe((performance.now() - startedAtMs) / 1000);
   return receipt;
+}
+
+function loneTrimOf({ marks }: Append) {
+  const control = marks?.length === 1 ? marks[0]!.control : undefined;
+  return control?.kind === 'trim' ? control : undefined;
+}
+
+/** A trim must go through when the quota is full, since it is the way to make room. */
+async function makesRoom({ logs, usage }: GatewayContext, { tenant }: Caller, log: Log, append: Append) {
+  const trim = loneTrimOf(append);
+  if (!trim || trim.before <= (await logs.tip(log)).head.firstSequence) return false;
+  return usage.allowsTrim(tenant, frameBytesOf(append) + logs.frameOverheadOf(log));
 }

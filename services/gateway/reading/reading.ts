@@ -1,8 +1,10 @@
 import type { Log } from '../../catalog/logs.ts';
+import { hasCode } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import { Turns } from '../../common/turns.ts';
 import { metadataBytes } from '../../log/proposals.ts';
 import type { Listener } from '../../log/feeds.ts';
+import { pastFreed } from '../../log/freed-types.ts';
 import type { Page, Range } from '../../log/reader.ts';
 import type { Backend } from '../../backend/backend.ts';
 import { eventStream, serverSentEvent, type Stream } from '../http/streams.ts';
@@ -16,12 +18,12 @@ export interface Start {
 
 /** Reads logs for clients: a page, a page that waits for events, or a stream. */
 export class Reading {
-  private readonly pages = new Turns('reads', { running: 4, waiting: 1_024 });
+  private readonly pages = new Turns('reads', limits.backend.turns.pages);
   private readonly streamed: Turns;
 
   constructor(private readonly backend: Backend) {
     this.streamed = new Turns('streamed reads', {
-      running: 4,
+      ...limits.backend.turns.pages,
       waiting: backend.settings['limits.streams_per_tenant'],
     });
   }
@@ -35,9 +37,17 @@ export class Reading {
     return Math.max(head.firstSequence, head.nextSequence - tail);
   }
 
-  /** `use` runs in the tenant's turn, so that few pages are in memory before they are counted. */
+  /** Looks events up. Past the end of the log, the page is empty. */
   page<T>(log: Log, range: Range, use: (page: Page) => Promise<T> | T): Promise<T> {
     return this.pages.run(log.tenantId, async () => use(await this.backend.logs.read(log, range)));
+  }
+
+  /**
+   * For a reader that goes on from where the page ends. `use` runs in the tenant's turn, so that few pages
+   * are in memory before they are counted.
+   */
+  nextPage<T>(log: Log, range: Range, use: (page: Page) => Promise<T> | T): Promise<T> {
+    return this.pages.run(log.tenantId, async () => use(await readOn(this.backend, log, range)));
   }
 
   /** For a protocol that walks a `Cursor` by itself. */
@@ -45,11 +55,11 @@ export class Reading {
     return this.streamed.run(tenantId, step);
   }
 
-  /** Like `page`, but an empty page comes only when the time is up, or no event can follow. */
+  /** Like `nextPage`, but an empty page comes only when the time is up, or no event can follow. */
   async awaitPage<T>(
     log: Log,
     range: Range,
-    wait: { ms: number; signal: AbortSignal },
+    wait: { ms: number; signal: AbortSignal; onWait?: () => void },
     use: (page: Page) => Promise<T> | T,
   ) {
     const deadlineMs = performance.now() + wait.ms;
@@ -62,6 +72,7 @@ export class Reading {
           return page.events.length > 0 || over ? { value: await use(page) } : undefined;
         });
         if (result) return result.value;
+        wait.onWait?.();
         await cursor.wait(deadlineMs, wait.signal);
       }
     } finally {
@@ -117,6 +128,22 @@ export class Reading {
   }
 }
 
+/** Refuses a position past the end of the log, and passes over freed events that the filters leave out. */
+async function readOn(backend: Backend, log: Log, range: Range): Promise<Page> {
+  const { catalog, logs } = backend;
+  const { from, types, until = Infinity } = range;
+  try {
+    const page = await logs.read(log, range);
+    await logs.assertReadable(log, page.nextSequence, page.lastSequence);
+    return page;
+  } catch (error) {
+    if (!hasCode(error, 'history_trimmed') || !types || from === undefined) throw error;
+    const next = pastFreed(await catalog.logs.freedTypes.of(log.id), Math.max(1, from), types);
+    if (next === undefined) throw error;
+    return readOn(backend, log, { ...range, from: Math.min(next, until + 1) });
+  }
+}
+
 /** One reader's way through a log. It joins the log's feed only once it has to wait. */
 export class Cursor {
   ended = false;
@@ -136,7 +163,7 @@ export class Cursor {
   async next(size: Pick<Range, 'limit' | 'maxBytes'>, from = this.from): Promise<Page> {
     const range = { ...this.range, ...size, from };
     const page =
-      (from && this.listener?.pageOf({ ...range, from })) || (await this.backend.logs.read(this.log, range));
+      (from && this.listener?.pageOf({ ...range, from })) || (await readOn(this.backend, this.log, range));
     this.from = page.nextSequence;
     this.atEnd = page.nextSequence > page.lastSequence;
     this.closed = this.atEnd && page.closed;

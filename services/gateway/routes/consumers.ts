@@ -106,11 +106,12 @@ export function consumerRoutes(app: App, context: GatewayContext): void {
           confirmed: first - 1,
           types: parseFilters(types ?? undefined),
         };
-        if (
-          first < head.firstSequence &&
-          (await consumers.find(log.id, params.name))?.start !== settings.start
-        )
-          throw historyTrimmed(head.firstSequence);
+        const outside = first < head.firstSequence || first > head.nextSequence;
+        // The same `from` as before moves nothing.
+        if (outside && (await consumers.find(log.id, params.name))?.start !== settings.start) {
+          if (first < head.firstSequence) throw historyTrimmed(head.firstSequence);
+          await logs.assertReadable(log, first, head.nextSequence - 1);
+        }
         return { ...shared.success, ...describe(await consumers.put(log.id, params.name, settings), head) };
       });
     },
@@ -158,7 +159,7 @@ export function consumerRoutes(app: App, context: GatewayContext): void {
     const { body, unwanted } = await (
       ms
         ? streams.longPoll(request, reply, (signal) => reading.awaitPage(log, range, { ms, signal }, encode))
-        : reading.page(log, range, encode)
+        : reading.nextPage(log, range, encode)
     ).catch(adviseConsumer);
     // Nobody would confirm these, and each fetch would read them again.
     if (unwanted > consumer.confirmed)
@@ -174,8 +175,13 @@ export function consumerRoutes(app: App, context: GatewayContext): void {
       const { log, consumer } = await find(caller, params);
       return directory.inTurn(caller, async () => {
         const head = await headOf(log);
-        if (body.sequence >= head.nextSequence)
-          throw invalid(`The log is at ${head.nextSequence - 1}, so ${body.sequence} cannot be confirmed.`);
+        // The head may be behind, and only a frame proves that it is not.
+        const last =
+          body.sequence < head.nextSequence
+            ? Infinity
+            : await logs.latestSequence(log, performance.now() + limits.storageWaitMs);
+        if (body.sequence > last)
+          throw invalid(`The log is at ${last}, so ${body.sequence} cannot be confirmed.`);
         const moved = await consumers.confirm(consumer.id, body.sequence);
         if (!moved) throw noSuchConsumer(params.name);
         return { ...shared.success, ...describe(moved, head) };
@@ -185,6 +191,10 @@ export function consumerRoutes(app: App, context: GatewayContext): void {
 }
 
 function adviseConsumer(error: unknown): never {
+  if (hasCode(error, 'invalid_request') && 'last_sequence' in error.details) {
+    const message = `The consumer is past the end of the log, which is at ${error.details.last_sequence}. PUT it with another from.`;
+    throw new ViewfoldError(error.code, message, error.details);
+  }
   if (!hasCode(error, 'history_trimmed')) throw error;
   const first = Number(error.details.first_sequence);
   throw historyTrimmed(first, `To go on without them, confirm ${first - 1}.`);

@@ -3,6 +3,7 @@ import { invalid, ViewfoldError } from '../../common/errors.ts';
 import { parseFilters } from '../../common/event-types.ts';
 import { limits } from '../../common/limits.ts';
 import type { Page } from '../../log/reader.ts';
+import { logGone } from '../../log/stream.ts';
 import { batchLayout, cloudEncoder, cloudEventResponse } from '../cloudevents/responses.ts';
 import type { GatewayContext } from '../context.ts';
 import { bytesResponse } from '../http/openapi.ts';
@@ -25,7 +26,7 @@ const pageSchema = {
     '`Accept: application/x-ndjson` streams the whole range. `Accept: text/event-stream` follows live, and resumes after `Last-Event-ID`.',
   params: logParams,
   querystring: exactly({
-    from: Type.Optional(whole('The first sequence. Defaults to the start of the log.')),
+    from: Type.Optional(whole('The first sequence, up to the next one. Defaults to the start of the log.')),
     since: Type.Optional(text('Start at this time, in ISO 8601 or epoch ms.')),
     tail: Type.Optional(whole('Start this many events before the end.')),
     until: Type.Optional(whole('The last sequence.')),
@@ -100,13 +101,16 @@ export function eventRoutes(
           `A page's limit is ${limits.readEventsMax} at most, and its max_bytes ${limits.readBytesMax}. For more, accept application/x-ndjson.`,
         );
       }
+      let waited = false;
       const body = await directory.withLog(caller, params.log, async (log) => {
+        // A wait must not go on in another log of the same name.
+        if (waited) throw logGone();
         const layout = query.format && batchLayout(log, reply);
         const encode = (found: Page) => encodePage(found, (bytes) => transfers.hold(request, bytes), layout);
         const range = { ...size, until, types, from: await reading.sequenceOf(log, start) };
-        if (!ms) return reading.page(log, range, encode);
+        if (!ms) return reading.nextPage(log, range, encode);
         return streams.longPoll(request, reply, (signal) =>
-          reading.awaitPage(log, range, { ms, signal }, encode),
+          reading.awaitPage(log, range, { ms, signal, onWait: () => (waited = true) }, encode),
         );
       });
       if (!query.format) reply.type(jsonType);

@@ -112,6 +112,8 @@ export function readRoutes(app: App, context: GatewayContext): void {
     const resumed = session ? undefined : resumedAt(request);
     if (resumed) {
       range.start = { seqNum: resumed.seqNum + 1 };
+      // A reader that has been past the tail was reading another stream, and would miss this one's records.
+      range.clamp = false;
       range.count = Math.max(0, range.count - resumed.count);
       range.bytes = Math.max(0, range.bytes - resumed.bytes);
     }
