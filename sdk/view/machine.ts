@@ -2,21 +2,23 @@ import { encodeAnswer } from './answer.ts';
 import { type EventHost, LazyBody, LazyEvent } from './bodies.ts';
 import type { View } from './index.ts';
 import { kindOf } from './kinds.ts';
-import { stateOf } from './restore.ts';
-import { snapshotOf } from './snapshot.ts';
+import { SnapshotReader, stateOf } from './restore.ts';
+import { piecesOf, snapshotOf } from './snapshot.ts';
 
-/** The five functions of a component, for the default export of a view's source. It runs during the build. */
+/** The functions of a component, for the default export of a view's source. It runs during the build. */
 export function machineOf(view: View<unknown>, host: EventHost) {
   check(view);
   const { initial } = view;
   // A value is kept as a snapshot, so that a state which cannot be kept fails the build.
   const kept = typeof initial === 'function' ? undefined : snapshotOf(initial);
   let state: unknown;
+  let writer: Iterator<Uint8Array, void> | undefined;
+  let reader: SnapshotReader | undefined;
   return {
     init() {
       state = kept ? stateOf(kept) : (initial as () => unknown)();
       if (state === undefined) throw new TypeError('`initial` returned no state.');
-      if (!kept) snapshotOf(state);
+      if (!kept) for (const piece of piecesOf(state)) void piece;
     },
     append(bytes: Uint8Array) {
       const event = new LazyEvent(bytes, host);
@@ -30,6 +32,21 @@ export function machineOf(view: View<unknown>, host: EventHost) {
     snapshot: () => snapshotOf(state),
     restore(snapshot: Uint8Array) {
       state = stateOf(snapshot);
+    },
+    snapshotPiece(first: boolean) {
+      if (first) writer = piecesOf(state);
+      const { value } = writer!.next();
+      if (!value) writer = undefined;
+      return value ?? new Uint8Array();
+    },
+    restorePiece(piece: Uint8Array) {
+      // The old state's memory is free for the new one.
+      state = undefined;
+      reader ??= new SnapshotReader();
+      if (piece.length > 0) reader.push(piece);
+      if (piece.length > 0 || !reader.end()) return true;
+      [state, reader] = [reader.state, undefined];
+      return false;
     },
   };
 }

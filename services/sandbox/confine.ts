@@ -1,9 +1,11 @@
 /** Starts the processes that touch tenant code, with as few rights as each can do with. */
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { createRequire } from 'node:module';
-import { sep } from 'node:path';
+import { getPriority, setPriority } from 'node:os';
+import { unavailable } from '../common/errors.ts';
 import { MiB } from '../common/limits.ts';
 import { packagePath } from '../common/paths.ts';
+import { packagesAround, permissionFlags } from '../common/permissions.ts';
 import { fixedLimits, type SandboxLimits } from './limits.ts';
 
 export interface Confined {
@@ -28,14 +30,11 @@ const ownCode = [
 ];
 
 function flagsToRead(paths: string[]): string[] {
-  const stable = process.allowedNodeEnvironmentFlags.has('--permission');
   return [
-    stable ? '--permission' : '--experimental-permission',
-    ...[...new Set(paths)].map((path) => `--allow-fs-read=${path}`),
+    ...permissionFlags(paths),
     // QuickJS components need this feature. Later versions have it on, and reject the flag.
     ...(process.versions.node.startsWith('20.') ? ['--experimental-wasm-extended-const'] : []),
     `--max-old-space-size=${fixedLimits.heapBytesMax / MiB}`,
-    '--no-warnings',
   ];
 }
 
@@ -49,13 +48,21 @@ export function spawnRunner(limits: SandboxLimits): Confined {
 
 /** The process that runs jco on one component, and never a guest. */
 export function spawnCompiler(): Confined {
-  // The outermost one holds jco's dependencies too, however the package manager laid them out.
-  const packages = transpilerPath.replace(new RegExp(`(?<=\\${sep}node_modules)\\${sep}.*`), '');
+  const packages = packagesAround(transpilerPath);
   const flags = flagsToRead([...[...ownCode, 'node_modules'].map((path) => packagePath(path)), packages]);
   flags.push('--allow-worker', '--allow-addons', jcoFlag);
   // jco's own WebAssembly runs once, so optimizing it would cost up to twice what the work does.
   flags.push('--no-wasm-tier-up', '--no-wasm-dynamic-tiering');
   return start([...flags, packagePath('dist/services/sandbox/compiler/main.js')], false);
+}
+
+/** Lets other processes go first when the cores are busy. */
+export function yieldProcessor(pid: number | undefined): void {
+  try {
+    if (pid !== undefined) setPriority(pid, Math.min(getPriority() + 10, 19));
+  } catch {
+    // It has died already, which `ended` reports.
+  }
 }
 
 function start(args: string[], detached: boolean): Confined {
@@ -70,7 +77,7 @@ function start(args: string[], detached: boolean): Confined {
         said += chunk.toString('utf8', 0, fixedLimits.reasonLengthMax);
     });
   });
-  if (!child.stdin) throw new Error('A sandbox process could not start: too many open files.');
+  if (!child.stdin) throw unavailable('A sandbox process could not start: too many open files.');
   // A broken pipe means that the process is ending, which `ended` reports.
   for (const stream of [child.stdin, child.stdout, child.stderr]) stream.on('error', () => {});
   return { process: child, ended };

@@ -4,7 +4,7 @@ export type FailureKind = (typeof failureKinds)[number];
 export const callNames = ['init', 'append', 'query', 'snapshot', 'restore'] as const;
 export type CallName = (typeof callNames)[number];
 
-/** A call that went wrong in the guest; the message is for its author. Only `too_large` leaves it usable. */
+/** A call that went wrong in the guest; the message is for its author. */
 export class GuestFailure extends Error {
   constructor(
     readonly kind: FailureKind,
@@ -12,6 +12,8 @@ export class GuestFailure extends Error {
     /** The event for `append`, and otherwise the instance's sequence. */
     readonly sequence: number,
     message: string,
+    /** False when the guest returned from the call, and so is still usable. */
+    readonly fatal = true,
   ) {
     super(message);
   }

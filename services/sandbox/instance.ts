@@ -18,8 +18,8 @@ export interface ApplyOptions {
 }
 
 /**
- * A running guest. Calls run in the order they were made, and may be pipelined. After a `GuestFailure` other
- * than `too_large`, every later call rejects with `InstanceLost`, so nobody sees what state it was left in.
+ * A running guest. Calls run in the order they were made, and may be pipelined. After a fatal `GuestFailure`,
+ * every later call but `rewind` rejects with `InstanceLost`, so nobody sees what state it was left in.
  */
 export interface Instance {
   /** The last sequence applied or passed over. It is up to date when a call settles. */
@@ -28,6 +28,14 @@ export interface Instance {
   readonly memoryBytes: number;
   /** The time that it has spent in `append`. */
   readonly busyMs: number;
+  /** The sequence that `rewind` goes back to. Undefined when there is no way back. */
+  readonly savedAt: number | undefined;
+  /** The memory that its savepoint takes, beside `memoryBytes`. */
+  readonly savedBytes: number;
+  /** Keeps a copy of the guest as it is, in place of the last. A few programs allow none, and `savedAt` shows it. */
+  save(): Promise<void>;
+  /** Makes the guest exactly what it was at the last `save`, also after a fatal failure. */
+  rewind(): Promise<void>;
   restore(snapshot: Snapshot<Uint8Array>): Promise<void>;
   /**
    * Applies the events after `sequence` up to `until`, and passes over skips and control events. A gap or a
@@ -61,8 +69,12 @@ export class RemoteInstance implements Instance {
   sequence = 0;
   memoryBytes = 0;
   busyMs = 0;
+  savedAt: number | undefined;
+  savedBytes = 0;
   private readonly pending: Pending[] = [];
   private lost?: InstanceLost;
+  /** Like `lost`, but only until a rewind. */
+  private failed?: InstanceLost | undefined;
 
   constructor(
     private readonly id: number,
@@ -108,10 +120,19 @@ export class RemoteInstance implements Instance {
     return { sequence: reply.sequence, timestamp: reply.timestamp, state: payload };
   }
 
-  close(): void {
+  async save(): Promise<void> {
+    await this.call({ op: 'save', id: this.id });
+  }
+
+  async rewind(): Promise<void> {
+    this.failed = undefined;
+    await this.call({ op: 'rewind', id: this.id });
+  }
+
+  close(reason = new InstanceLost('The instance was closed.', false)): void {
     if (this.lost) return;
     this.link.send({ op: 'close', id: this.id });
-    this.lose(new InstanceLost('The instance was closed.', false));
+    this.lose(reason);
   }
 
   /** Settles the oldest call. Throws if the reply cannot be one to that call. */
@@ -123,18 +144,19 @@ export class RemoteInstance implements Instance {
     this.sequence = reply.sequence;
     this.memoryBytes = reply.memoryBytes;
     this.busyMs = reply.busyMs;
+    this.savedAt = reply.savedAt;
+    this.savedBytes = reply.savedBytes;
 
     if (reply.failure?.kind === 'timeout' && this.link.limits.shared) {
       const reason = new TooSlowToShare();
       call.reject(reason);
-      this.lose(reason);
+      this.close(reason);
     } else if (reply.failure) {
-      const { kind, call: name, sequence, message } = reply.failure;
-      const failure = new GuestFailure(kind, name, sequence, message);
+      const { kind, call: name, sequence, message, fatal } = reply.failure;
+      const failure = new GuestFailure(kind, name, sequence, message, fatal);
       metrics.guestFailures.inc({ call: name, kind });
       call.reject(failure);
-      if (kind !== 'too_large')
-        this.lose(new InstanceLost(`An earlier call failed: ${message}`, false, failure));
+      if (fatal) this.fail(new InstanceLost(`An earlier call failed: ${message}`, false, failure));
     } else if (reply.error !== undefined) {
       call.reject(new Error(reply.error));
     } else {
@@ -144,13 +166,22 @@ export class RemoteInstance implements Instance {
 
   lose(reason: InstanceLost): void {
     this.lost = reason;
+    this.savedAt = undefined;
+    this.savedBytes = 0;
     for (const call of this.pending.splice(0)) call.reject(reason);
     this.link.onGone();
   }
 
+  private fail(reason: InstanceLost): void {
+    if (this.savedAt === undefined) return this.lose(reason);
+    this.failed = reason;
+    for (const call of this.pending.splice(0)) call.reject(reason);
+  }
+
   private call(request: Call, payload: Uint8Array[] = [], payloadBytesMax = 0) {
     return new Promise<{ reply: Reply; payload: Buffer }>((resolve, reject) => {
-      if (this.lost) return reject(this.lost);
+      const reason = this.lost ?? this.failed;
+      if (reason) return reject(reason);
       this.link.send(request, payload);
       this.pending.push({ payloadBytesMax, resolve, reject });
     });

@@ -44,9 +44,15 @@ export const fixedLimits = {
   copyBytesMax: 8 * KiB,
   /** Past this much memory of dead guests, collecting it does not wait for the next status report. */
   garbageBytesMax: 64 * MiB,
+  /** An instance that has grown by more since its savepoint is replaced when it is rewound. */
+  surplusBytesMax: 4 * MiB,
   /** What a line costs beyond its text, so that empty lines are bounded too. */
   lineOverheadBytes: 64,
   lastWordsBytes: 4 * KiB,
+  /** How much of a snapshot a guest gets at a time, if it takes pieces. */
+  pieceBytes: 128 * KiB,
+  /** A snapshot in pieces gets the time of one long call for each so many bytes. */
+  bytesPerLongCall: 16 * MiB,
   writeBytesMax: 64 * KiB,
 } as const;
 

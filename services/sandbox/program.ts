@@ -2,9 +2,10 @@
 import { ByteReader, ByteWriter, FormatError } from '../common/binary.ts';
 
 /** Part of the key under which programs are cached: raise it whenever the compiler's output changes. */
-export const programFormat = 2;
+export const programFormat = 3;
 
 export const machineInterface = 'primatomic:machine/machine@0.0.1';
+export const piecesInterface = 'viewfold:event/pieces@0.1.0';
 
 /** The exports that the compiler adds to a core module. */
 export const addedExports = {
@@ -13,6 +14,8 @@ export const addedExports = {
   /** The module's start function, which must not run before the hooks are in place. */
   start: 'viewfold:start',
   memory: (index: number) => `viewfold:memory:${index}`,
+  /** Only those that the module defines, and that can change. */
+  global: (index: number) => `viewfold:global:${index}`,
   table: (index: number) => `viewfold:table:${index}`,
 };
 
@@ -21,6 +24,10 @@ export const hookSlots = { growMemory: 0, admitTableGrowth: 1 } as const;
 export interface Manifest {
   /** Whether the bindings offer the core functions for direct calls. */
   direct: boolean;
+  /** Whether a savepoint holds all that its calls can change. */
+  rewindable: boolean;
+  /** Whether it exports `piecesInterface`. */
+  inPieces: boolean;
   /** What the memories of one instance add up to before any has grown. */
   initialMemoryBytes: number;
 }

@@ -20,7 +20,7 @@ export type Call =
   | { op: 'restore'; id: number; sequence: number; timestamp: number }
   | { op: 'apply'; id: number; frameLengths: number[]; until: number; skips: number[] }
   | { op: 'query' | 'queryEach'; id: number }
-  | { op: 'snapshot'; id: number };
+  | { op: 'snapshot' | 'save' | 'rewind'; id: number };
 
 /** These get no reply. */
 export type Notice =
@@ -38,6 +38,9 @@ export interface Progress {
   timestamp: number;
   memoryBytes: number;
   busyMs: number;
+  /** The sequence of its savepoint, if it has one. */
+  savedAt?: number | undefined;
+  savedBytes: number;
 }
 
 export interface FailureRecord {
@@ -45,6 +48,7 @@ export interface FailureRecord {
   call: CallName;
   sequence: number;
   message: string;
+  fatal: boolean;
 }
 
 export interface Reply extends Progress {
@@ -76,6 +80,7 @@ const isFailure = (failure: unknown) =>
   isOneOf(failure.kind, failureKinds) &&
   isOneOf(failure.call, callNames) &&
   isCount(failure.sequence) &&
+  typeof failure.fatal === 'boolean' &&
   isText(failure.message, fixedLimits.reasonLengthMax);
 
 function isReport(report: unknown): report is Report {
@@ -88,6 +93,8 @@ function isReport(report: unknown): report is Report {
     isCount(report.sequence) &&
     isCount(report.timestamp) &&
     isCount(report.memoryBytes) &&
+    isCount(report.savedAt ?? 0) &&
+    isCount(report.savedBytes) &&
     Number.isFinite(report.busyMs) &&
     (report.failure === undefined || isFailure(report.failure)) &&
     (report.error === undefined || isText(report.error, fixedLimits.reasonLengthMax))

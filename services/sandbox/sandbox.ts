@@ -1,6 +1,5 @@
-import { getPriority, setPriority } from 'node:os';
 import { messageOf } from '../common/errors.ts';
-import { type Confined, spawnRunner } from './confine.ts';
+import { type Confined, spawnRunner, yieldProcessor } from './confine.ts';
 import { GuestFailure, InstanceLost } from './failures.ts';
 import { HeldPrograms } from './held-programs.ts';
 import { type Instance, RemoteInstance } from './instance.ts';
@@ -100,11 +99,7 @@ export class Sandbox {
 
   /** Lets other processes go first when the cores are busy. */
   yieldProcessor(): void {
-    try {
-      if (this.pid !== undefined) setPriority(this.pid, Math.min(getPriority() + 10, 19));
-    } catch {
-      // It has died already, which `exited` reports.
-    }
+    yieldProcessor(this.pid);
   }
 
   /** Kills the child. Pending calls reject with `InstanceLost`. */

@@ -12,12 +12,17 @@ export interface CoreMemory {
   grow(pages: number): number;
 }
 
+export interface CoreGlobal {
+  value: unknown;
+}
+
 export interface CoreTable {
   readonly length: number;
   set(index: number, value: unknown): void;
 }
 
 interface Api {
+  RuntimeError: new () => Error;
   Module: new (bytes: Uint8Array) => CoreModule;
   Instance: new (module: CoreModule, imports?: CoreImports) => CoreInstance;
 }

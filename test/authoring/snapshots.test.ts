@@ -1,6 +1,6 @@
 import { deepStrictEqual } from 'node:assert';
 import { expect, test } from 'vitest';
-import { stateOf } from '../../sdk/view/restore.ts';
+import { SnapshotReader, stateOf } from '../../sdk/view/restore.ts';
 import { snapshotOf } from '../../sdk/view/snapshot.ts';
 import { fc } from '../support/properties.ts';
 
@@ -74,4 +74,40 @@ test('a snapshot in the first format stays readable', () => {
 
 test.for(['', '{"count":1}', '[["ada",1]]'])('the foreign snapshot %j is refused', (text) => {
   expect(() => stateOf(Buffer.from(text))).toThrow('not written by a view from `defineView`');
+});
+
+test('a large state is JSON in short lines, and comes back from pieces that are cut anywhere', () => {
+  const many = Array.from({ length: 9_000 }, (_, index) => Object.freeze({ index, name: `é\n${index}😀` }));
+  const bytes = Uint8Array.from({ length: 1_100_000 }, (_, index) => index % 251);
+  const state = {
+    many,
+    byObject: new Map(many.map((one) => [one, one.name])),
+    set: new Set(many),
+    byName: Object.fromEntries(many.map((one) => [one.name, one])),
+    holes: Object.assign([], many, { 20_000: 1 }),
+    named: Object.assign([...many], { name: 1 }),
+    text: `a${'😀'.repeat(600_000)}`,
+    tail: bytes.subarray(5),
+    bytes,
+  };
+  const snapshot = Buffer.from(snapshotOf(state));
+
+  const reader = new SnapshotReader();
+  do for (let at = 0; at < snapshot.length; at += 1_001) reader.push(snapshot.subarray(at, at + 1_001));
+  while (!reader.end());
+
+  const back = reader.state as typeof state;
+  deepStrictEqual(
+    { ...back, byObject: [...back.byObject], set: [...back.set] },
+    { ...state, byObject: [...state.byObject], set: many },
+  );
+  expect([back.tail.buffer === back.bytes.buffer, Object.isFrozen(back.many[8_999])]).toEqual([true, true]);
+  expect(JSON.parse(snapshot.toString())[0]).toBe(1);
+  expect(
+    snapshot
+      .toString()
+      .split('\n')
+      .filter((line) => line.length > 300_000),
+  ).toEqual([]);
+  expect(() => stateOf(snapshot.subarray(0, snapshot.lastIndexOf('\n') + 1))).toThrow('not written by');
 });

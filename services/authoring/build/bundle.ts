@@ -6,12 +6,21 @@ import { CommandError, messageOf } from '../../common/errors.ts';
 import { entryModule, glueModules, isRuntime, sourceLinesSlot, type Shape, viewModule } from './glue.ts';
 import type { SourceLines } from './guest/traces.ts';
 import { sourceLinesOf } from './source-lines.ts';
-import { consoleInterface, type Engine, eventInterface, randomInterface } from './world.ts';
+import {
+  consoleInterface,
+  type Engine,
+  eventInterface,
+  outputInterface,
+  piecesInterface,
+  randomInterface,
+} from './world.ts';
 
 export interface Bundle {
   code: string;
   /** The interfaces of the host that it uses. */
   imports: string[];
+  /** Those that it offers beside the machine. */
+  exports: string[];
   /** Its files are named from the entry's folder. */
   sourceLines: SourceLines;
 }
@@ -42,7 +51,7 @@ async function bundleAs(shape: Shape, entry: string, engine: Engine): Promise<Bu
     cwd,
     platform: 'neutral',
     resolve: { mainFields: ['module', 'main'] },
-    external: [randomInterface, consoleInterface, eventInterface],
+    external: [randomInterface, consoleInterface, eventInterface, outputInterface],
     plugins: [
       {
         name: 'viewfold',
@@ -70,9 +79,10 @@ async function bundleAs(shape: Shape, entry: string, engine: Engine): Promise<Bu
     const sourceLines = sourceLinesOf(code, String(map), (source) =>
       source.includes('viewfold:event') || isRuntime(resolve(cwd, source)) ? undefined : source,
     );
+    const exports = shape === 'default' ? [piecesInterface] : [];
     // As text, which costs the guest less memory and is parsed only after an exception.
     const literal = JSON.stringify(JSON.stringify(sourceLines));
-    return { code: code.replace(sourceLinesSlot, () => literal), imports, sourceLines };
+    return { code: code.replace(sourceLinesSlot, () => literal), imports, exports, sourceLines };
   } finally {
     await build.close();
   }

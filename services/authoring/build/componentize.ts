@@ -21,7 +21,7 @@ const engineFlags: Record<Engine, string[]> = {
 /** Runs jco in `folder`, as a process of its own because it prints and changes the working directory. */
 export async function componentize(bundle: Bundle, engine: Engine, folder: string): Promise<Buffer> {
   await writeFile(join(folder, 'bundle.js'), bundle.code);
-  await writeWorld(join(folder, 'wit'), bundle.imports);
+  await writeWorld(join(folder, 'wit'), bundle.imports, bundle.exports);
   const args = [
     jcoFlag,
     jcoCommand,

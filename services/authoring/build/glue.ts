@@ -1,7 +1,7 @@
 /** The modules that the build puts around a view's source. */
 import { dirname, extname } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { consoleInterface, type Engine, eventInterface, randomInterface } from './world.ts';
+import { consoleInterface, type Engine, eventInterface, outputInterface, randomInterface } from './world.ts';
 
 /** What the source exports: the five functions, or the result of `defineView`. */
 export type Shape = 'machine' | 'default';
@@ -43,8 +43,11 @@ export function glueModules(entry: string, shape: Shape, engine: Engine): Record
     'viewfold:event': `${importHost('current', eventInterface)}
       export const { metadata, headers } = current;`,
     [entryModule]: `import '\\0prelude';
-      import { exportMachine } ${from(runtime)}
+      ${importHost('output', outputInterface)}
+      import { exportMachine, exportPieces } ${from(runtime)}
       ${machine[shape]}
-      export const machine = exportMachine(written, ${sourceLinesSlot});`,
+      const sourceLines = ${sourceLinesSlot};
+      export const machine = exportMachine(written, sourceLines, output);
+      ${shape === 'default' ? 'export const pieces = exportPieces(written, sourceLines);' : ''}`,
   };
 }

@@ -8,6 +8,7 @@ export const randomInterface = 'wasi:random/random@0.2.0';
 export const consoleInterface = 'jco:node/console@0.1.0';
 export const eventInterface = 'viewfold:event/current@0.1.0';
 export const outputInterface = 'viewfold:event/output@0.1.0';
+export const piecesInterface = 'viewfold:event/pieces@0.1.0';
 
 /** Only the functions that the runtime of a JavaScript guest calls. */
 const hostPackages = {
@@ -22,8 +23,8 @@ interface console {
 }`,
 };
 
-/** Writes a WIT folder whose one world is the state machine with these imports. */
-export async function writeWorld(folder: string, imports: string[]): Promise<void> {
+/** Writes a WIT folder whose one world is the state machine with these imports and further exports. */
+export async function writeWorld(folder: string, imports: string[], exports: string[] = []): Promise<void> {
   const deps = join(folder, 'deps');
   await mkdir(deps, { recursive: true });
   await cp(packagePath('wit/machine.wit'), join(deps, 'machine.wit'));
@@ -33,6 +34,6 @@ export async function writeWorld(folder: string, imports: string[]): Promise<voi
   const world = `package viewfold:build;
 world view {
   include primatomic:machine/state-machine@0.0.1;
-${imports.map((name) => `  import ${name};\n`).join('')}}`;
+${imports.map((name) => `  import ${name};\n`).join('')}${exports.map((name) => `  export ${name};\n`).join('')}}`;
   await writeFile(join(folder, 'view.wit'), world);
 }

@@ -34,7 +34,10 @@ export function instantiatedModules(source: string): string[] {
 }
 
 /** Turns jco's module into a function body, and has it offer the core functions where that is right. */
-export function adaptBindings(source: string, wrappers: Wrappers): { bindings: string; direct: boolean } {
+export function adaptBindings(
+  source: string,
+  wrappers: Wrappers,
+): { bindings: string; direct: boolean; showsHandles: boolean } {
   let body = source.replace(/^export (?=function instantiate\(|const _util\b)/gm, '');
   // jco stops one byte short of our largest snapshot. Its check against the memory's size stays.
   for (const { text } of wrappers.values())
@@ -44,11 +47,33 @@ export function adaptBindings(source: string, wrappers: Wrappers): { bindings: s
   // save and restore it too, but name no component.
   const core = /\bcontext[GS]et\.bind\([^)]*componentIdx/.test(source) ? undefined : describeCore(wrappers);
   const exportsStart = '\n\t\treturn {\n\t\t\t_util: {';
-  const direct = core !== undefined && body.includes(exportsStart);
-  if (direct)
-    body = body.replace(exportsStart, () => `\n\t\treturn {\n\t\t\t_core: ${core},\n\t\t\t_util: {`);
+  const known = body.includes(exportsStart);
+  const direct = core !== undefined && known;
+  const added = `_core: ${core}, _handles: ${describeHandles(source)},`;
+  body = body.replace(exportsStart, () => `\n\t\treturn {\n\t\t\t${added}\n\t\t\t_util: {`);
   if (direct) body = withDirectEventImports(body);
-  return { bindings: `'use strict';\n${body}\nreturn instantiate;`, direct };
+  // Between components, jco passes resources by a further record, which no savepoint holds.
+  const showsHandles = known && !source.includes('_createdReps.has(');
+  return { bindings: `'use strict';\n${body}\nreturn instantiate;`, direct, showsHandles };
+}
+
+/** Source for the `Handles` that `runner/savepoint.ts` copies. */
+function describeHandles(source: string): string {
+  const all = (name: string) =>
+    `[${[...source.matchAll(new RegExp(`^\\t\\tlet (${name}\\d+) = `, 'gm'))].map(([, found]) => found).join()}]`;
+  const has = (variable: string) => source.includes(`\tlet ${variable} = `);
+  const calm = ['STORE_TRAP', 'ASYNC_TASKS_BY_COMPONENT_IDX', 'INSTANCE_FLAGS'].every(has)
+    ? `STORE_TRAP.error === null && [...ASYNC_TASKS_BY_COMPONENT_IDX.values()].every((_tasks) => !_tasks.length) &&
+      [...INSTANCE_FLAGS.values()].every((_flag) => _flag.value === 1)`
+    : 'false';
+  return `{
+    tables: ${all('handleTable')},
+    captures: ${all('captureTable')},
+    spaces: ${has('HANDLE_INDEX_SPACES') ? 'HANDLE_INDEX_SPACES' : 'new Map()'},
+    get calm() { return ${calm}; },
+    get counts() { return ${all('captureCnt')}; },
+    set counts(_counts) { ${all('captureCnt')} = _counts; },
+  }`;
 }
 
 /**

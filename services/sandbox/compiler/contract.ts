@@ -1,6 +1,6 @@
 /** Checks that a component exports what a view must, and imports only what a view may. */
 import { type CallName, callNames } from '../failures.ts';
-import { machineInterface } from '../program.ts';
+import { machineInterface, piecesInterface } from '../program.ts';
 import type { Wrappers } from './bindings.ts';
 import { Refusal } from './refusal.ts';
 
@@ -40,6 +40,22 @@ export function checkWorld(wit: string): void {
         'Only WASI 0.2, viewfold:event 0.1 and jco:node/console are served.',
     );
   }
+}
+
+/** Whether the component exports the optional interface for snapshots in pieces. */
+export function checkPieces(declarations: Map<string, string>, source: string): boolean {
+  const declared = [...declarations.values()].find((text) =>
+    text.includes(`@module Interface ${piecesInterface} `),
+  );
+  if (declared === undefined) return false;
+  const fitting = [
+    /^export function snapshotPiece\([\w$]+: boolean\): Uint8Array;$/m,
+    /^export function restorePiece\([\w$]+: Uint8Array\): boolean;$/m,
+  ];
+  // An async function would run after its call has returned, and so outside the time limit.
+  const waits = /^\t\tasync function (snapshot|restore)Piece/m.test(source);
+  if (!waits && fitting.every((signature) => signature.test(declared))) return true;
+  throw new Refusal(`The functions of ${piecesInterface} must be those of wit/event/event.wit.`);
 }
 
 /** jco tells the types of functions only as TypeScript declarations, so those are read back into WIT. */

@@ -30,6 +30,9 @@ export interface ParsedModule {
   typeCount: number;
   importedMemories: number;
   importedTables: number;
+  importedGlobals: number;
+  /** Those that the module itself defines. */
+  globals: { mutable: boolean; numeric: boolean }[];
   /** The initial size of each memory and table that the module itself defines. */
   memoryPages: number[];
   tableEntries: number[];
@@ -59,6 +62,8 @@ export function parseModule(bytes: Uint8Array): ParsedModule {
     typeCount: readItems(sections.get(sectionIds.type), readType).length,
     importedMemories: imports.filter((kind) => kind === externalKinds.memory).length,
     importedTables: imports.filter((kind) => kind === externalKinds.table).length,
+    importedGlobals: imports.filter((kind) => kind === externalKinds.global).length,
+    globals: readItems(sections.get(sectionIds.global), readGlobal),
     memoryPages: readItems(sections.get(sectionIds.memory), readInitialSize),
     tableEntries: readItems(sections.get(sectionIds.table), readTable),
   };
@@ -84,6 +89,16 @@ function readImport(input: ByteReader, walker: CodeWalker): number {
     input.varint();
   }
   return kind;
+}
+
+function readGlobal(input: ByteReader, walker: CodeWalker) {
+  // The four number types are the last ones, from f64 on.
+  const numeric = walker.byte() >= 0x7c;
+  input.offset--;
+  walker.skipType();
+  const mutable = walker.byte() !== 0;
+  walker.skipConstant();
+  return { mutable, numeric };
 }
 
 function readTable(input: ByteReader, walker: CodeWalker): number {

@@ -3,7 +3,8 @@ import { type ByteReader, FormatError } from '../../common/binary.ts';
 import { unsupported } from './refusal.ts';
 
 export interface Growth {
-  of: 'memory' | 'table';
+  /** `memory.size` is a growth by nothing. */
+  of: 'memory' | 'table' | 'size';
   index: number;
   /** Where the instruction starts and ends. */
   start: number;
@@ -39,7 +40,6 @@ const plain = layout([
   ['nothing', 0x19, 0x1b], // catch_all, drop, select
   ['number', 0x20, 0x26], // locals, globals, table.get, table.set
   ['memoryArgument', 0x28, 0x3e], // loads and stores
-  ['number', 0x3f], // memory.size
   ['number', 0x41, 0x42], // integer constants
   ['nothing', 0x45, 0xc4], // arithmetic
   ['number', 0xd0], // ref.null
@@ -62,6 +62,9 @@ const bulk = layout([
   ['nothing', 19, 22], // wide arithmetic
 ]);
 const tableGrow = 15;
+const tableSet = 0x26;
+/** data.drop, table.init, elem.drop, table.copy, table.grow and table.fill. */
+const tableChanges = [9, 12, 13, 14, tableGrow, 17];
 
 const atomic = layout([
   ['memoryArgument', 0x00, 0x02], // notify, wait
@@ -71,6 +74,9 @@ const atomic = layout([
 
 /** A reader that can also pass over what `varint` cannot hold. */
 export class CodeWalker {
+  /** It has passed an instruction that changes a table or drops a segment, which no savepoint holds. */
+  changesTables = false;
+
   constructor(
     private readonly bytes: Uint8Array,
     private readonly input: ByteReader,
@@ -90,7 +96,7 @@ export class CodeWalker {
     if (first === 0x63 || first === 0x64) this.skipNumber();
   }
 
-  /** Reads a function's body up to `end`, and returns its `memory.grow` and `table.grow` instructions. */
+  /** Reads a function's body up to `end`, and returns its `memory.size`, `memory.grow` and `table.grow` instructions. */
   findGrowth(end: number): Growth[] {
     const { input } = this;
     const found: Growth[] = [];
@@ -101,13 +107,20 @@ export class CodeWalker {
     while (input.offset < end) {
       const start = input.offset;
       const opcode = this.byte();
-      if (opcode === 0x40) {
-        found.push({ of: 'memory', index: input.varint(), start, end: input.offset });
+      if (opcode === 0x3f || opcode === 0x40) {
+        found.push({
+          of: opcode === 0x3f ? 'size' : 'memory',
+          index: input.varint(),
+          start,
+          end: input.offset,
+        });
       } else if (opcode === 0xfc) {
         const code = input.varint();
+        this.changesTables ||= tableChanges.includes(code);
         if (code === tableGrow) found.push({ of: 'table', index: input.varint(), start, end: input.offset });
         else this.skipOperands(bulk, code);
       } else {
+        this.changesTables ||= opcode === tableSet;
         this.skipInstruction(opcode);
       }
     }

@@ -1,6 +1,7 @@
 /**
  * Rewrites a core module so that the host decides whether a memory or a table may grow. V8 alone can cap only
- * each memory of a whole process, and does not tell when it has refused.
+ * each memory of a whole process, and does not tell when it has refused. Memories and globals are exported,
+ * so that a savepoint can copy them.
  *
  * The host's functions are reached through a table that is added at the end, because importing them would
  * shift every function index. The module was validated without that table, so its own code cannot name it.
@@ -23,7 +24,11 @@ const opcodes = { i32Const: 0x41, callIndirect: 0x11 } as const;
 
 const sum = (numbers: number[]) => numbers.reduce((total, number) => total + number, 0);
 
-export function instrument(original: Uint8Array): { bytes: Buffer; footprint: Footprint } {
+export function instrument(original: Uint8Array): {
+  bytes: Buffer;
+  footprint: Footprint;
+  rewindable: boolean;
+} {
   const module = parseModule(original);
   const { sections, memoryPages, tableEntries } = module;
   const memoryCount = module.importedMemories + memoryPages.length;
@@ -34,13 +39,19 @@ export function instrument(original: Uint8Array): { bytes: Buffer; footprint: Fo
   append(sectionIds.type, [Uint8Array.of(functionType, 2, i32, i32, 1, i32)]);
   append(sectionIds.table, [Uint8Array.of(funcref, 0, Object.keys(hookSlots).length)]);
   const code = sections.get(sectionIds.code);
-  if (code) sections.set(sectionIds.code, hookGrowth(code, { type: module.typeCount, table: tableCount }));
+  const hooked = code && hookGrowth(code, { type: module.typeCount, table: tableCount });
+  if (hooked) sections.set(sectionIds.code, hooked.code);
 
   const exports = [exportOf(addedExports.hooks, externalKinds.table, tableCount)];
   for (let index = 0; index < memoryCount; index++)
     exports.push(exportOf(addedExports.memory(index), externalKinds.memory, index));
   for (let index = 0; index < tableCount; index++)
     exports.push(exportOf(addedExports.table(index), externalKinds.table, index));
+  module.globals
+    .flatMap(({ mutable, numeric }, index) => (mutable && numeric ? [module.importedGlobals + index] : []))
+    .forEach((global, index) =>
+      exports.push(exportOf(addedExports.global(index), externalKinds.global, global)),
+    );
   const start = sections.get(sectionIds.start);
   if (start)
     exports.push(exportOf(addedExports.start, externalKinds.function, new ByteReader(start).varint()));
@@ -57,7 +68,9 @@ export function instrument(original: Uint8Array): { bytes: Buffer; footprint: Fo
     pages: sum(memoryPages),
     tableEntries: sum(tableEntries),
   };
-  return { bytes: out.finish(), footprint };
+  const rewindable =
+    !hooked?.changesTables && module.globals.every(({ mutable, numeric }) => numeric || !mutable);
+  return { bytes: out.finish(), footprint, rewindable };
 }
 
 const exportOf = (name: string, kind: number, index: number) =>
@@ -75,11 +88,13 @@ interface HookIndexes {
   table: number;
 }
 
-function hookGrowth(code: Buffer, hooks: HookIndexes): Buffer {
+function hookGrowth(code: Buffer, hooks: HookIndexes): { code: Buffer; changesTables: boolean } {
+  let changesTables = false;
   const bodies = readItems(code, (input, walker) => {
     const end = input.varint() + input.offset;
     let copiedTo = input.offset;
     const growths = walker.findGrowth(end);
+    changesTables ||= walker.changesTables;
     if (growths.length === 0) return code.subarray(copiedTo, end);
 
     const body = new ByteWriter();
@@ -87,20 +102,21 @@ function hookGrowth(code: Buffer, hooks: HookIndexes): Buffer {
       body.raw(code.subarray(copiedTo, growth.start));
       writeHookCall(body, growth, hooks);
       // The host grows a memory itself. For a table it only vets the amount, and the instruction stays.
-      copiedTo = growth.of === 'memory' ? growth.end : growth.start;
+      copiedTo = growth.of === 'table' ? growth.start : growth.end;
     }
     return body.raw(code.subarray(copiedTo, end)).finish();
   });
   const out = new ByteWriter(code.length + 1024).varint(bodies.length);
   for (const body of bodies) out.bytes(body);
-  return out.finish();
+  return { code: out.finish(), changesTables };
 }
 
 function writeHookCall(out: ByteWriter, { of, index }: Growth, hooks: HookIndexes): void {
+  if (of === 'size') out.raw(Uint8Array.of(opcodes.i32Const, 0));
   // A constant is signed, so a lone byte holds only up to 63. Two hold more than a module can have.
   out.raw(Uint8Array.of(opcodes.i32Const, 0x80 | (index & 0x7f), index >> 7));
   out.raw(
-    Uint8Array.of(opcodes.i32Const, of === 'memory' ? hookSlots.growMemory : hookSlots.admitTableGrowth),
+    Uint8Array.of(opcodes.i32Const, of === 'table' ? hookSlots.admitTableGrowth : hookSlots.growMemory),
   );
   out.varint(opcodes.callIndirect).varint(hooks.type).varint(hooks.table);
 }

@@ -6,7 +6,7 @@ import { fixedLimits } from '../limits.ts';
 import type { Program } from '../program.ts';
 import { pageBytes, wasm } from '../webassembly.ts';
 import { adaptBindings, findWrappers, instantiatedModules } from './bindings.ts';
-import { checkSignatures, checkWorld } from './contract.ts';
+import { checkPieces, checkSignatures, checkWorld } from './contract.ts';
 import { type Footprint, instrument } from './instrument.ts';
 import { Refusal } from './refusal.ts';
 
@@ -23,17 +23,23 @@ export async function translate(component: Uint8Array): Promise<Program> {
   const source = textsOf('.js').get('view.js') ?? '';
   const wrappers = findWrappers(source);
   checkSignatures(textsOf('.d.ts'), wrappers);
+  const inPieces = checkPieces(textsOf('.d.ts'), source);
+  const { showsHandles, ...adapted } = adaptBindings(source, wrappers);
+  let rewindable = showsHandles;
 
   const modules = new Map<string, Uint8Array>();
   const footprints = new Map<string, Footprint>();
   for (const [name, original] of filesOf('.wasm')) {
-    const { bytes, footprint } = await blameComponent('cannot be read', () => instrument(original));
+    const { bytes, footprint, ...module } = await blameComponent('cannot be read', () =>
+      instrument(original),
+    );
     await blameComponent('needs more than this server supports', () => new wasm.Module(bytes));
+    rewindable &&= module.rewindable;
     modules.set(name, bytes);
     footprints.set(name, footprint);
   }
   const pages = checkFootprints(instantiatedModules(source).flatMap((name) => footprints.get(name) ?? []));
-  return { ...adaptBindings(source, wrappers), modules, initialMemoryBytes: pages * pageBytes };
+  return { ...adapted, rewindable, inPieces, modules, initialMemoryBytes: pages * pageBytes };
 }
 
 /** Runs a step whose only input is the component, so that its failure is the component's. */

@@ -1,6 +1,7 @@
 import { fixedLimits } from '../limits.ts';
 import { addedExports, hookSlots } from '../program.ts';
 import {
+  type CoreGlobal,
   type CoreImports,
   type CoreInstance,
   type CoreMemory,
@@ -27,9 +28,16 @@ const asCoreFunction = (hook: Hook) => new wasm.Instance(passThrough, { m: { f: 
 
 /** Holds all memories of one instance to one cap, and all its tables to another. */
 export class Budget {
+  /** As the guest sees it. */
   memoryBytes = 0;
   /** Set for good once anything was refused: a guest may carry on for a while before it traps over it. */
-  refusal?: string;
+  refusal?: string | undefined;
+  /**
+   * The size of each in pages, in an order that is the same for every instance of a program. A memory cannot
+   * shrink, so after a rewind it may have further pages, which hold zeros and which the guest is not told of.
+   */
+  readonly memories = new Map<CoreMemory, number>();
+  readonly globals: CoreGlobal[] = [];
   private readonly tables = new Set<CoreTable>();
 
   constructor(private readonly memoryBytesMax: number) {}
@@ -46,6 +54,12 @@ export class Budget {
     const { exports } = instance;
     for (let index = 0; addedExports.table(index) in exports; index++)
       this.tables.add(exports[addedExports.table(index)] as CoreTable);
+    for (let index = 0; addedExports.memory(index) in exports; index++) {
+      const memory = exports[addedExports.memory(index)] as CoreMemory;
+      this.memories.set(memory, memory.buffer.byteLength / pageBytes);
+    }
+    for (let index = 0; addedExports.global(index) in exports; index++)
+      this.globals.push(exports[addedExports.global(index)] as CoreGlobal);
 
     const hooks = exports[addedExports.hooks] as CoreTable;
     const growMemory: Hook = (pages, index) =>
@@ -56,6 +70,27 @@ export class Budget {
     return instance;
   };
 
+  /** What its memories really take. */
+  get heldBytes(): number {
+    let bytes = this.memoryBytes;
+    for (const [memory, pages] of this.memories) bytes += memory.buffer.byteLength - pages * pageBytes;
+    return bytes;
+  }
+
+  /** Makes a memory the same as `copy`, in size too. */
+  overwrite(memory: CoreMemory, copy: Uint8Array): void {
+    const bytesBefore = this.memories.get(memory)! * pageBytes;
+    this.resize(memory, copy.length / pageBytes);
+    new Uint8Array(memory.buffer).fill(0, copy.length, bytesBefore).set(copy);
+  }
+
+  private resize(memory: CoreMemory, pages: number): void {
+    const lacking = pages - memory.buffer.byteLength / pageBytes;
+    if (lacking > 0) memory.grow(lacking);
+    this.memoryBytes += (pages - this.memories.get(memory)!) * pageBytes;
+    this.memories.set(memory, pages);
+  }
+
   private fits(bytes: number): boolean {
     if (this.memoryBytes + bytes <= this.memoryBytesMax) return true;
     this.refusal = `a view may use ${this.memoryBytesMax} bytes`;
@@ -63,10 +98,11 @@ export class Budget {
   }
 
   private growMemory(memory: CoreMemory, pages: number): number {
+    const before = this.memories.get(memory)!;
+    if (pages === 0) return before;
     if (!this.fits(pages * pageBytes)) return failed;
     try {
-      const before = memory.grow(pages);
-      this.memoryBytes += pages * pageBytes;
+      this.resize(memory, before + pages);
       return before;
     } catch {
       this.refusal = `its memory could not grow by ${pages * pageBytes} bytes`;

@@ -10,6 +10,9 @@ export class TimedOut extends Error {
   }
 }
 
+/** Stands for the error of a query that the guest has failed by itself, and has returned from. */
+export class Declined extends Error {}
+
 export interface Evidence {
   error: unknown;
   /** What the call last wrote to stderr. */
@@ -44,6 +47,7 @@ export function diagnose({ error, lastWords, refusal }: Evidence): { kind: Failu
   if (hostOverflow.test(trap) || guestOverflow.test(lastWords))
     return { kind: 'stack', what: 'overflowed the stack.' };
 
+  if (error instanceof Declined) return { kind: 'trap', what: `failed: ${explanationIn(trap)}` };
   const said = explanationIn(lastWords);
   // A runtime that has explained itself then aborts with `unreachable`, which adds nothing.
   const parts = said && /\bunreachable\b/.test(trap) ? [said] : [trap.replace(/^wasm trap: /, ''), said];

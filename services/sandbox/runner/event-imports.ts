@@ -23,6 +23,7 @@ export function eventInterfaces(world: Surroundings) {
     },
     'viewfold:event/output': {
       print: (line: string) => world.print('stderr', Buffer.from(`${line}\n`)),
+      failQuery: (reason: string) => world.failQuery(reason),
     },
   };
 }

@@ -1,14 +1,18 @@
-import { ByteReader, ByteWriter } from '../../common/binary.ts';
+import assert from 'node:assert';
+import { ByteReader, ByteWriter, noBytes } from '../../common/binary.ts';
 import { matcherOf, type TypeMatcher } from '../../common/event-types.ts';
 import type { StoredRun } from '../../log/frame.ts';
 import { type CallName, GuestFailure } from '../failures.ts';
 import { fixedLimits } from '../limits.ts';
 import { clipReason, type InstanceSpec, type OutputLine, type Progress } from '../protocol.ts';
+import { wasm } from '../webassembly.ts';
 import { Budget } from './budget.ts';
-import { diagnose } from './diagnose.ts';
+import { Declined, diagnose } from './diagnose.ts';
 import type { EventCursor } from './events.ts';
-import { link, type LoadedProgram } from './link.ts';
+import { link, type Linked, type LoadedProgram } from './link.ts';
 import type { Machine, Returned } from './machine.ts';
+import { restoreInPieces, snapshotInPieces, type Stepwise } from './pieces.ts';
+import { Savepoint } from './savepoint.ts';
 import { Surroundings } from './surroundings.ts';
 import { createImports } from './wasi.ts';
 
@@ -18,23 +22,41 @@ export class Guest {
   private timestamp = 0;
   private busyMs = 0;
   private readonly world = new Surroundings();
-  private readonly budget: Budget;
+  private readonly memoryBytesMax: number;
+  private budget: Budget;
   private readonly wants: TypeMatcher;
   /** Set by `start`, which is the first call on every guest. */
-  private machine!: Machine;
+  private program!: LoadedProgram;
+  private linked!: Linked;
+  private saved?: { savepoint: Savepoint; sequence: number; timestamp: number; busyMs: number } | undefined;
+  /** False once a call was stopped, or an import threw: jco's own code may then have been cut off halfway. */
+  private intact = true;
   private lastCall: CallName = 'init';
   /** Stays true when a call throws or is stopped, which tells a guest's failure from any other error. */
   inCall = false;
 
   constructor({ memoryBytesMax, types, sequence = 0 }: InstanceSpec) {
+    this.memoryBytesMax = memoryBytesMax;
     this.budget = new Budget(memoryBytesMax);
     this.wants = matcherOf(types);
     this.sequence = sequence;
   }
 
   get progress(): Progress {
-    const { sequence, timestamp, busyMs } = this;
-    return { sequence, timestamp, busyMs, memoryBytes: this.budget.memoryBytes };
+    const { sequence, timestamp, busyMs, saved } = this;
+    const memoryBytes = this.budget.heldBytes;
+    return {
+      sequence,
+      timestamp,
+      busyMs,
+      memoryBytes,
+      savedAt: saved?.sequence,
+      savedBytes: saved?.savepoint.bytes ?? 0,
+    };
+  }
+
+  private get machine(): Machine {
+    return this.linked.machine;
   }
 
   takeOutput(): OutputLine[] {
@@ -43,21 +65,62 @@ export class Guest {
 
   start(program: LoadedProgram): void {
     this.begin('init', 0, 0);
-    this.machine = link(program, createImports(this.world), this.budget);
+    this.program = program;
+    this.linked = link(program, createImports(this.world), this.budget);
     this.machine.init();
     this.end();
   }
 
-  restore(sequence: number, timestamp: number, state: Uint8Array): void {
+  /** Replaces the savepoint, if the program allows one. Returns how much memory that leaves to collect. */
+  save(): number {
+    if (!this.program.rewindable) return 0;
+    const { sequence, timestamp, busyMs } = this;
+    const spare = this.saved?.savepoint;
+    // Should a time-out stop the copying, half a copy must not be left.
+    this.saved = undefined;
+    this.lastCall = 'snapshot';
+    const savepoint = new Savepoint(this.linked, spare);
+    this.saved = { savepoint, sequence, timestamp, busyMs };
+    return spare && spare.bytes !== savepoint.bytes ? spare.bytes : 0;
+  }
+
+  /** Goes back to the savepoint, however the last call ended. Returns how much memory that leaves to collect. */
+  rewind(): number {
+    const { saved } = this;
+    assert(saved, 'there is no savepoint');
+    const { savepoint, sequence, timestamp, busyMs } = saved;
+    // A new instance is several times dearer, since the system must hand it each page. But only it frees memory.
+    const reusable =
+      this.intact &&
+      this.linked.handles.calm &&
+      this.budget.heldBytes - savepoint.bytes <= fixedLimits.surplusBytesMax;
+    const droppedBytes = reusable ? 0 : this.budget.heldBytes;
+    this.saved = undefined;
+    this.begin('restore', 0, 0);
+    if (!reusable) {
+      this.budget = new Budget(this.memoryBytesMax);
+      this.linked = link(this.program, createImports(this.world), this.budget);
+    }
+    savepoint.copyTo(this.linked);
+    this.end();
+    Object.assign(this, { saved, sequence, timestamp, busyMs, intact: true });
+    return droppedBytes;
+  }
+
+  *restore(sequence: number, timestamp: number, state: Uint8Array): Stepwise<Uint8Array> {
     this.begin('restore', sequence, timestamp);
-    this.enter(() => this.machine.restore(state));
+    const { pieces } = this.linked;
+    if (pieces) yield* restoreInPieces(pieces, state);
+    else this.enter(() => this.machine.restore(state));
     this.end();
     this.sequence = sequence;
     this.timestamp = timestamp;
+    return noBytes;
   }
 
   query(input: Uint8Array, bytesMax: number): Uint8Array {
-    return this.read('query', bytesMax, () => this.machine.query(input, bytesMax));
+    this.lastCall = 'query';
+    return this.enter(() => this.answer(input, bytesMax));
   }
 
   /** Starts no query after `deadline` but the first. */
@@ -66,16 +129,19 @@ export class Guest {
     this.lastCall = 'query';
     this.enter(() => {
       do {
-        const input = inputs.bytes();
-        this.begin('query', this.sequence, this.timestamp);
-        outputs.bytes(this.finish(this.machine.query(input, bytesMax), bytesMax));
+        outputs.bytes(this.answer(inputs.bytes(), bytesMax));
       } while (!inputs.done && outputs.length < fixedLimits.answerListBytes && performance.now() < deadline);
     });
     return outputs.finish();
   }
 
-  snapshot(bytesMax: number): Uint8Array {
-    return this.read('snapshot', bytesMax, () => this.machine.snapshot(bytesMax));
+  *snapshot(bytesMax: number): Stepwise<Uint8Array> {
+    const { pieces } = this.linked;
+    this.begin('snapshot', this.sequence, this.timestamp);
+    const returned = pieces
+      ? yield* snapshotInPieces(pieces, bytesMax)
+      : this.enter(() => this.machine.snapshot(bytesMax));
+    return this.finish(returned, bytesMax);
   }
 
   /** Applies at least one event, and starts none after `deadline`. Returns whether it reached the end. */
@@ -103,23 +169,29 @@ export class Guest {
     });
   }
 
-  /** Describes how the last call ended. The guest must not be called again. */
+  /** Describes how the last call ended. After a fatal failure, the guest must be rewound or dropped. */
   fail(error: unknown): GuestFailure {
     const { output } = this.world;
     const { kind, what } = diagnose({ error, lastWords: output.lastWords, refusal: this.budget.refusal });
-    output.endCall();
+    this.end();
+    this.intact &&= error instanceof wasm.RuntimeError || error instanceof Declined;
     const call = this.lastCall;
     return new GuestFailure(
       kind,
       call,
       call === 'append' ? this.sequence + 1 : this.sequence,
       clipReason(`${call} ${what}`),
+      // A guest that has used up its memory would keep it.
+      !(error instanceof Declined) || kind === 'memory',
     );
   }
 
-  private read(call: CallName, bytesMax: number, body: () => Returned): Uint8Array {
-    this.begin(call, this.sequence, this.timestamp);
-    return this.finish(this.enter(body), bytesMax);
+  private answer(input: Uint8Array, bytesMax: number): Uint8Array {
+    this.begin('query', this.sequence, this.timestamp);
+    const query: Surroundings['query'] = (this.world.query = {});
+    const returned = this.machine.query(input, bytesMax);
+    if (query.failure !== undefined) throw new Declined(query.failure);
+    return this.finish(returned, bytesMax);
   }
 
   private finish(returned: Returned, bytesMax: number): Uint8Array {
@@ -127,7 +199,7 @@ export class Guest {
     this.end();
     if (typeof returned !== 'number') return returned;
     const message = `${call} returned ${returned} bytes; the limit is ${bytesMax}.`;
-    throw new GuestFailure('too_large', call, this.sequence, message);
+    throw new GuestFailure('too_large', call, this.sequence, message, false);
   }
 
   /** Carries an error around jco, which would take even a damaged frame for a trap and shut the instance. */

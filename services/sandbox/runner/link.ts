@@ -1,5 +1,5 @@
 import { compileFunction } from 'node:vm';
-import { decodeProgram, machineInterface, type Manifest } from '../program.ts';
+import { decodeProgram, machineInterface, type Manifest, piecesInterface } from '../program.ts';
 import { type CoreModule, wasm } from '../webassembly.ts';
 import type { Budget } from './budget.ts';
 import {
@@ -9,13 +9,25 @@ import {
   type WrappedExports,
   wrappedMachine,
 } from './machine.ts';
+import type { Pieces } from './pieces.ts';
+import type { Changeable } from './savepoint.ts';
 
 type Instantiate = (
   getCoreModule: (name: string) => CoreModule | undefined,
   imports: object,
   instantiateCore: Budget['instantiate'],
   options: typeof instantiateOptions,
-) => { [machineInterface]: WrappedExports; _core: CoreExports };
+) => {
+  [machineInterface]: WrappedExports;
+  [piecesInterface]: Pieces;
+  _core: CoreExports;
+  _handles: Changeable['handles'];
+};
+
+export interface Linked extends Changeable {
+  machine: Machine;
+  pieces: Pieces | undefined;
+}
 
 /** A program as V8 holds it, shared by all its instances. */
 export interface LoadedProgram extends Manifest {
@@ -60,7 +72,7 @@ export function loadProgram(bytes: Uint8Array): LoadedProgram {
 }
 
 /** Runs the modules' start functions, so it needs a time limit like any call. */
-export function link(program: LoadedProgram, imports: object, budget: Budget): Machine {
+export function link(program: LoadedProgram, imports: object, budget: Budget): Linked {
   budget.reserve(program.initialMemoryBytes);
   const exports = program.instantiate(
     (name) => program.modules.get(name),
@@ -69,5 +81,10 @@ export function link(program: LoadedProgram, imports: object, budget: Budget): M
     instantiateOptions,
   );
   const wrapped = exports[machineInterface];
-  return program.direct ? directMachine(wrapped, exports._core) : wrappedMachine(wrapped);
+  return {
+    machine: program.direct ? directMachine(wrapped, exports._core) : wrappedMachine(wrapped),
+    pieces: program.inPieces ? exports[piecesInterface] : undefined,
+    handles: exports._handles,
+    budget,
+  };
 }

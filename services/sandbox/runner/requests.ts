@@ -1,10 +1,12 @@
 import { noBytes } from '../../common/binary.ts';
 import { messageOf } from '../../common/errors.ts';
-import type { SandboxLimits } from '../limits.ts';
+import { fixedLimits, type SandboxLimits } from '../limits.ts';
 import type { Call, Notice } from '../protocol.ts';
+import { TimedOut } from './diagnose.ts';
 import { EventCursor } from './events.ts';
 import { Guest } from './guest.ts';
 import { type LoadedProgram, loadProgram } from './link.ts';
+import type { Stepwise } from './pieces.ts';
 import type { Job, Scheduler } from './scheduler.ts';
 
 /** Turns the parent's requests into programs, guests and jobs. */
@@ -41,7 +43,7 @@ export class Requests {
         });
       }
       case 'restore':
-        return withoutAnswer(longCallMs, (guest) => guest.restore(call.sequence, call.timestamp, payload));
+        return stepwise(longCallMs, (guest) => guest.restore(call.sequence, call.timestamp, payload));
       case 'apply': {
         let offset = 0;
         const frames = call.frameLengths.map((length) => payload.subarray(offset, (offset += length)));
@@ -58,8 +60,15 @@ export class Requests {
           limitMs: callMs,
           step: (guest, deadline) => guest.queryEach(payload, queryOutputBytesMax, deadline),
         };
+      case 'save':
+        return withoutAnswer(longCallMs, (guest) => this.scheduler.noteFreed(guest.save()));
+      case 'rewind':
+        return {
+          ...withoutAnswer(longCallMs, (guest) => this.scheduler.noteFreed(guest.rewind())),
+          revives: true,
+        };
       case 'snapshot':
-        return { limitMs: longCallMs, step: (guest) => guest.snapshot(snapshotBytesMax) };
+        return stepwise(longCallMs, (guest) => guest.snapshot(snapshotBytesMax));
     }
   }
 }
@@ -70,6 +79,26 @@ function withoutAnswer(limitMs: number, run: (guest: Guest) => void): Job {
     step(guest) {
       run(guest);
       return noBytes;
+    },
+  };
+}
+
+/** All the steps together get `limitMs`, and more for a large snapshot. Other guests run in between. */
+function stepwise(limitMs: number, start: (guest: Guest) => Stepwise<Uint8Array>): Job {
+  let work: Stepwise<Uint8Array> | undefined;
+  let spentMs = 0;
+  return {
+    limitMs,
+    step(guest, deadline) {
+      const startedAt = performance.now();
+      work ??= start(guest);
+      let step = work.next();
+      while (!step.done && performance.now() < deadline) step = work.next();
+      if (step.done) return step.value;
+      spentMs += performance.now() - startedAt;
+      const allowedMs = Math.ceil(limitMs * Math.max(1, step.value / fixedLimits.bytesPerLongCall));
+      if (spentMs > allowedMs) throw new TimedOut(allowedMs);
+      return undefined;
     },
   };
 }

@@ -9,6 +9,8 @@ import type { Guest } from './guest.ts';
 export interface Job {
   /** For each call that the job makes. */
   limitMs: number;
+  /** Only such a job runs on a guest that has failed. */
+  revives?: boolean;
   /** Returns the reply's payload, or nothing if there is more to do after `deadline`. */
   step(guest: Guest, deadline: number): Uint8Array | undefined;
 }
@@ -22,6 +24,8 @@ interface Lane {
   id: number;
   guest: Guest;
   jobs: QueuedJob[];
+  /** The guest has failed, and is kept for the sake of its savepoint. */
+  failed?: boolean;
 }
 
 export interface SchedulerPort {
@@ -31,7 +35,7 @@ export interface SchedulerPort {
   onFreed(memoryBytes: number): void;
 }
 
-const isFatal = ({ failure }: Reply) => failure !== undefined && failure.kind !== 'too_large';
+const isFatal = ({ failure }: Reply) => failure?.fatal === true;
 
 /**
  * Gives guests turns, a slice at a time. A slice starts calls for `sliceMs` and is stopped that much later
@@ -56,7 +60,8 @@ export class Scheduler {
   /** Jobs for a guest that has failed are dropped; the parent rejects them when it hears of the failure. */
   enqueue(id: number, job: Job): void {
     const lane = this.lanes.get(id);
-    if (!lane) return;
+    if (!lane || (lane.failed && !job.revives)) return;
+    lane.failed = false;
     lane.jobs.push(job);
     this.waiting.add(lane);
     this.schedule();
@@ -67,7 +72,12 @@ export class Scheduler {
     if (!lane) return;
     this.lanes.delete(id);
     this.waiting.delete(lane);
-    this.port.onFreed(lane.guest.progress.memoryBytes);
+    const { memoryBytes, savedBytes } = lane.guest.progress;
+    this.noteFreed(memoryBytes + savedBytes);
+  }
+
+  noteFreed(memoryBytes: number): void {
+    this.port.onFreed(memoryBytes);
   }
 
   private schedule(): void {
@@ -127,8 +137,12 @@ export class Scheduler {
     for (const { outcome } of lane.jobs) {
       if (!outcome) break;
       this.port.send(outcome.reply, outcome.payload && [outcome.payload]);
-      if (isFatal(outcome.reply)) return this.remove(lane.id);
       done++;
+      if (!isFatal(outcome.reply)) continue;
+      if (outcome.reply.savedAt === undefined) return this.remove(lane.id);
+      lane.failed = true;
+      done = lane.jobs.length;
+      break;
     }
     lane.jobs.splice(0, done);
     this.waiting.delete(lane);
@@ -140,6 +154,6 @@ const replyOf = ({ id, guest }: Lane): Reply => ({ op: 'reply', id, ...guest.pro
 
 function failureReply(lane: Lane, error: unknown): Reply {
   if (!(error instanceof GuestFailure)) return { ...replyOf(lane), error: clipReason(messageOf(error)) };
-  const { kind, call, sequence, message } = error;
-  return { ...replyOf(lane), failure: { kind, call, sequence, message } };
+  const { kind, call, sequence, message, fatal } = error;
+  return { ...replyOf(lane), failure: { kind, call, sequence, message, fatal } };
 }

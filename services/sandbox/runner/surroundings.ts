@@ -12,6 +12,8 @@ export class Surroundings {
   timestamp = 0;
   /** The run of the event being applied: its type and headers. */
   run?: StoredRun;
+  /** Set while a query runs. It holds the guest's reason once that has failed the query. */
+  query?: { failure?: string } | undefined;
   private draws = 0;
 
   beginCall(sequence: number, timestamp: number, run?: StoredRun): void {
@@ -19,6 +21,7 @@ export class Surroundings {
     this.timestamp = timestamp;
     this.run = run;
     this.draws = 0;
+    this.query = undefined;
   }
 
   /** Views replay their history with this, so what it returns for a sequence must never change. */
@@ -28,6 +31,11 @@ export class Surroundings {
     return createHash('shake128', { outputLength: length })
       .update(`${this.sequence}:${this.draws++}`)
       .digest();
+  }
+
+  failQuery(reason: string): void {
+    if (!this.query) throw new Error('it called fail-query outside a query');
+    this.query.failure ??= reason.slice(0, fixedLimits.reasonLengthMax).toWellFormed();
   }
 
   print(stream: Stream, bytes: Uint8Array): void {

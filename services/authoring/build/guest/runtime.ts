@@ -5,8 +5,15 @@ import { type SourceLines, pointAtSources } from './traces.ts';
 
 type Machine = Record<string, unknown>;
 
+/** The interface `viewfold:event/output`. */
+interface Output {
+  print(line: string): void;
+  failQuery(reason: string): void;
+}
+
 /** A view's top-level code runs while it is being built, when there is no host to call. */
 let hosted = false;
+let parsedLines: SourceLines | undefined;
 
 /** The engine's own generator would start over after a restore, and a replay would then differ. */
 export function routeRandom(getRandomU64: () => bigint): void {
@@ -22,7 +29,7 @@ export function addMissingGlobals(write: Write): void {
 }
 
 /** Throws while the view is being built, which is kinder than a trap after it is deployed. */
-export function exportMachine(machine: Machine | undefined, sourceLines: string): Machine {
+export function exportMachine(machine: Machine | undefined, sourceLines: string, output: Output): Machine {
   const guarded = (name: string) => {
     const method = machine?.[name];
     if (typeof method !== 'function') throw new TypeError(`The exported machine has no function "${name}".`);
@@ -34,7 +41,9 @@ export function exportMachine(machine: Machine | undefined, sourceLines: string)
       try {
         return returnsBytes ? checkBytes(name, call(bytes)) : void call(bytes);
       } catch (thrown) {
-        throw explained(thrown, sourceLines);
+        const error = explained(thrown, sourceLines);
+        if (name !== 'query' || !(error instanceof Error)) throw error;
+        return failQuery(error, output);
       }
     };
   };
@@ -51,6 +60,27 @@ export function exportMachine(machine: Machine | undefined, sourceLines: string)
   };
 }
 
+export function exportPieces(machine: Machine, sourceLines: string): Machine {
+  const guarded = (name: string) => (argument: unknown) => {
+    try {
+      return (machine[name] as (argument: unknown) => unknown)(argument);
+    } catch (thrown) {
+      throw explained(thrown, sourceLines);
+    }
+  };
+  return { snapshotPiece: guarded('snapshotPiece'), restorePiece: guarded('restorePiece') };
+}
+
+/** An exception that left the function would make the engine trap, and the instance would have to be replaced. */
+function failQuery({ message, stack = '' }: Error, output: Output): Uint8Array {
+  const reason = `${/^\w*(Error|Exception): /.test(message) ? '' : 'Error: '}${message}\n${stack}`
+    .trimEnd()
+    .toWellFormed();
+  output.print(reason);
+  output.failQuery(reason);
+  return new Uint8Array();
+}
+
 function checkBytes(name: string, returned: unknown): unknown {
   if (returned instanceof Uint8Array || Array.isArray(returned)) return returned;
   const kind = returned === undefined || returned === null ? 'nothing' : `a value of type ${typeof returned}`;
@@ -63,7 +93,10 @@ function checkBytes(name: string, returned: unknown): unknown {
 function explained(thrown: unknown, sourceLines: string): unknown {
   try {
     if (!(thrown instanceof Error)) return Object.assign(new Error(show(thrown)), { stack: '' });
-    const stack = pointAtSources(thrown.stack ?? '', JSON.parse(sourceLines) as SourceLines);
+    const stack = pointAtSources(
+      thrown.stack ?? '',
+      (parsedLines ??= JSON.parse(sourceLines) as SourceLines),
+    );
     return Object.assign(new Error(thrown.name === 'Error' ? thrown.message : String(thrown)), { stack });
   } catch {
     // With no memory left, the exception as it is says more than this one.
