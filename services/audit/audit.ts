@@ -1,7 +1,7 @@
 /** Finds out whether a view keeps its side of determinism, by replaying it with and without disturbances. */
 import { GuestFailure } from '../sandbox/failures.ts';
 import { failedAnswer, Run, type Observation, type Subject } from './run.ts';
-import { verdictOf, type Finding, type Verdict } from './verdict.ts';
+import { verdictOf, type Evidence, type Finding, type Verdict } from './verdict.ts';
 
 export interface AuditPlan {
   /** The sequence of the view's first state. */
@@ -39,12 +39,21 @@ export async function audit(subject: Subject, plan: AuditPlan): Promise<Verdict>
     return point === plan.until ? [plain, await run.observe()] : undefined;
   });
   const live = plan.live && compare(plain, plan.live, plan.until);
-  const answered = plain.answers.filter((answer) => answer !== failedAnswer).length;
-  return verdictOf({ queries, restores, live }, plan.until, answered);
+  return verdictOf({ queries, restores, live }, plan.until, evidenceOf([plain, ...trail.values()]));
+}
+
+/** A query shows the state only if its answer changes with the events. */
+function evidenceOf(observations: Observation[]): Evidence {
+  const seen = observations[0]!.answers.map(
+    (_, query) => new Set(observations.flatMap(({ answers }) => answers[query] ?? [])),
+  );
+  if (seen.some(({ size }) => size > 1)) return 'telling';
+  return seen.some(([answer = failedAnswer]) => answer !== failedAnswer) ? 'constant' : 'unanswered';
 }
 
 function compare(expected: Observation, seen: Observation, sequence: number): Finding {
-  const differs = (ours?: string, theirs?: string) => theirs !== undefined && ours !== theirs;
+  const differs = (ours?: string, theirs?: string) =>
+    ours !== undefined && theirs !== undefined && ours !== theirs;
   const query = expected.answers.findIndex((answer, index) => differs(answer, seen.answers[index]));
   if (query >= 0) return { result: 'answers_differ', sequence, query };
   return differs(expected.snapshot, seen.snapshot)
@@ -55,7 +64,8 @@ function compare(expected: Observation, seen: Observation, sequence: number): Fi
 const isFault = ({ result }: Finding) => result === 'answers_differ' || result === 'failed';
 
 function asFinding(error: unknown): Finding {
-  if (!(error instanceof GuestFailure)) throw error;
+  // A time-out may be the machine's doing, and is no ground for a verdict.
+  if (!(error instanceof GuestFailure) || error.kind === 'timeout') throw error;
   return { result: 'failed', sequence: error.sequence, failure: error.message };
 }
 

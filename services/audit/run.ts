@@ -28,9 +28,14 @@ export const digestOf = (bytes: Uint8Array) => hash('sha256', bytes);
 /** The "answer" of a query that fails, which it may well do for some states. */
 export const failedAnswer = 'failed';
 
+/** A time-out may be the machine's doing, and so is no answer to compare. */
+export const answerOf = ({ kind }: GuestFailure) => (kind === 'timeout' ? undefined : failedAnswer);
+
 /** One way through a log, with one instance at a time. */
 export class Run {
   private restored = false;
+  /** A query has ended an instance, so the next ones get a savepoint to go back to. */
+  private trapped = false;
 
   private constructor(
     private readonly subject: Subject,
@@ -68,19 +73,26 @@ export class Run {
     return { snapshot, answers };
   }
 
-  private async ask(input: Uint8Array): Promise<string> {
-    const { instance, release } = this.opened;
+  private async ask(input: Uint8Array): Promise<string | undefined> {
+    const { instance } = this.opened;
+    if (this.trapped) await instance.save();
     try {
       return digestOf((await instance.query(input)).output);
     } catch (error) {
       if (!(error instanceof GuestFailure)) throw error;
-      if (error.kind === 'too_large') return failedAnswer;
+      if (error.fatal) await this.revive();
+      return answerOf(error);
     }
+  }
+
+  private async revive(): Promise<void> {
+    const { instance, release } = this.opened;
+    this.trapped = true;
+    if (instance.savedAt !== undefined) return instance.rewind();
     // By replay, since a restore would bring one fault into the search for the other.
     release();
     this.opened = await this.subject.open();
     await this.advance(instance.sequence);
     if (this.restored) await this.restore();
-    return failedAnswer;
   }
 }

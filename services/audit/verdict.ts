@@ -41,8 +41,18 @@ function detailOf({ result, sequence, query = 0, failure }: Finding): string {
   return `the same answers, but the snapshots differ at sequence ${sequence}.`;
 }
 
-/** @param answered how many of the queries the view answers at `sequence`. */
-export function verdictOf(findings: Findings, sequence: number, answered: number): Verdict {
+/** What the answers to the queries are worth. */
+export type Evidence = 'telling' | 'constant' | 'unanswered';
+
+const worth: Record<Evidence, string> = {
+  telling: 'No answer differs.',
+  constant:
+    'The queries got the same answers before and after the events, so they show nothing of the state. Give queries that do.',
+  unanswered:
+    'The view answered none of the queries, so only snapshots were compared. Give queries that it answers.',
+};
+
+export function verdictOf(findings: Findings, sequence: number, evidence: Evidence): Verdict {
   const names = Object.keys(compared) as (keyof Findings)[];
   const checks = names.map((name): Check => {
     const finding = findings[name] ?? { result: 'skipped' };
@@ -53,15 +63,30 @@ export function verdictOf(findings: Findings, sequence: number, answered: number
     const [cause, advice] = causes[fault.name];
     const first = findings[fault.name]!.sequence!;
     const message = `${advice} It shows at sequence ${first}.`;
-    return { deterministic: false, sequence, checks, cause, message, first_bad_sequence: first };
+    return {
+      deterministic: false,
+      conclusive: true,
+      sequence,
+      checks,
+      cause,
+      message,
+      first_bad_sequence: first,
+    };
   }
   const notes = [
-    answered > 0
-      ? 'No answer differs.'
-      : 'The view answered none of the queries, so only snapshots were compared. Give queries that it answers.',
+    worth[evidence],
     checks.some(({ result }) => result === 'snapshots_differ') &&
       'Snapshot bytes differ, which is harmless if only an order or a cache does. More queries would tell.',
   ];
   const message = notes.filter(Boolean).join(' ');
-  return { deterministic: true, sequence, checks, cause: null, message, first_bad_sequence: null };
+  const conclusive = evidence === 'telling';
+  return {
+    deterministic: true,
+    conclusive,
+    sequence,
+    checks,
+    cause: null,
+    message,
+    first_bad_sequence: null,
+  };
 }

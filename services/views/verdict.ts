@@ -12,6 +12,8 @@ export interface Check {
 export interface Verdict {
   /** No answer differed, and nothing failed. Snapshot bytes alone do not count. */
   deterministic: boolean;
+  /** False when nothing differed, but the queries could not have shown it. Older workers leave it out. */
+  conclusive?: boolean;
   sequence: number;
   checks: Check[];
   cause: (typeof causes)[number] | null;

@@ -61,6 +61,7 @@ export function testView(program: Uint8Array, { events, queries, points, onOutpu
           answers.push({ input, output: (await instance.query(input)).output });
         } catch (error) {
           answers.push({ input, failure: failureOf(error) });
+          if (!(error as GuestFailure).fatal) continue;
           instance.close();
           instance = await replay();
         }
@@ -80,7 +81,11 @@ export function describeFailure({ call, sequence, place, message }: Failure): st
   return `The view failed ${where}: ${message}`;
 }
 
-export function describeVerdict({ deterministic, message, checks }: Verdict): string {
+export function describeVerdict({ deterministic, conclusive, message, checks }: Verdict): string {
   const details = checks.filter(({ result }) => result !== 'skipped').map(({ detail }) => `  ${detail}`);
-  return [`The view is ${deterministic ? '' : 'not '}deterministic. ${message}`, ...details].join('\n');
+  const verdict =
+    conclusive === false
+      ? 'It is not known whether the view is'
+      : `The view is${deterministic ? '' : ' not'}`;
+  return [`${verdict} deterministic. ${message}`, ...details].join('\n');
 }

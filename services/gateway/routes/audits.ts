@@ -27,6 +27,9 @@ const schema = {
   response: {
     200: Type.Object({
       deterministic: Type.Boolean({ description: 'No answer differed. Snapshot bytes alone do not count.' }),
+      conclusive: Type.Optional(
+        Type.Boolean({ description: 'False when the queries all failed, or showed nothing of the state.' }),
+      ),
       sequence: whole('How far the log was replayed.'),
       checks: Type.Array(
         Type.Object({
