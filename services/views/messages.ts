@@ -18,6 +18,8 @@ export interface Progress {
   memoryBytes: number;
   /** What keeps going wrong, short of a failure that stops the view. */
   trouble?: string | undefined;
+  /** Like `memoryBytes`, but of its last instance while it sleeps. */
+  lastMemoryBytes?: number | undefined;
 }
 
 export interface OutputLine {

@@ -27,6 +27,8 @@ export interface Failure {
   sequence: number;
   kind: string;
   message: string;
+  /** For a failure that may pass: when the event is tried again, and how often it has been. */
+  retry?: { atMs: number; count: number } | undefined;
 }
 
 export interface Owner {
@@ -139,13 +141,23 @@ export function stopSequenceOf({ failure, paused }: ViewRecord): number {
   return Math.min(failure ? failure.sequence - 1 : Infinity, paused?.at ?? Infinity);
 }
 
+/** When a view that has halted tries again by itself, if it does. Earlier releases recorded no time. */
+export function retryAtMsOf({ failure, paused, retired }: ViewRecord): number | undefined {
+  if (!failure || paused || retired) return undefined;
+  return failure.retry?.atMs ?? (failure.kind === 'timeout' ? 0 : undefined);
+}
+
+export const isRetryDue = (record: ViewRecord, nowMs: number) => (retryAtMsOf(record) ?? Infinity) <= nowMs;
+
 /** Why the view will not reach `after` unless someone steps in. */
 export function whyUnreachable(record: ViewRecord, after: number): ViewfoldError | undefined {
   const { failure, paused, retired } = record;
   // This makes the gateway look again which version answers.
   if (retired) return new ViewfoldError('view_not_found', 'The view has been replaced.');
   if (failure && after >= failure.sequence) {
-    const message = `${failure.message} Skip the event, or deploy a view that can handle it.`;
+    const advice =
+      retryAtMsOf(record) === undefined ? 'Skip' : 'It tries again by itself. If that does not help, skip';
+    const message = `${failure.message} ${advice} the event, or deploy a view that can handle it.`;
     return new ViewfoldError('view_failed', message, { failed_sequence: failure.sequence });
   }
   if (paused?.at !== undefined && after > paused.at) {

@@ -121,7 +121,9 @@ export class Answerer {
       waiter.resolve(await waiter.work(instance));
     } catch (error) {
       const failed = error instanceof GuestFailure;
-      if (!failed || error.kind !== 'too_large') {
+      if (!failed || error.fatal) {
+        // Whatever is sent behind another query that fails like this must be sent again.
+        this.window = 1;
         if (this.instance === instance) this.instance = undefined;
         this.view.onInstanceFailure(instance, error);
       }

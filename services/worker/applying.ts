@@ -6,7 +6,9 @@ import type { Instance } from '../sandbox/instance.ts';
 
 /** Feeds an instance with its log, a step at a time. */
 export class Applier implements Service {
-  readonly follower: Follower;
+  follower: Follower;
+  /** The frames at hand and to come hold every event after this. */
+  private holdsAfter: number;
   private frames: PlacedFrame[] = [];
   /** While the instance is behind, the next frames are read as it applies these. */
   private ahead?: Promise<PlacedFrame[]> | undefined;
@@ -14,11 +16,12 @@ export class Applier implements Service {
   private eventsPerStep = 64;
 
   constructor(
-    stream: LogStream,
+    private readonly stream: LogStream,
     private readonly instance: Instance,
-    onFrame: () => void,
+    private readonly onFrame: () => void,
   ) {
     this.follower = new Follower(stream, instance.sequence + 1, onFrame);
+    this.holdsAfter = instance.sequence;
   }
 
   /** About how long it would take to do again what this applier has done. */
@@ -48,10 +51,22 @@ export class Applier implements Service {
       { until: last, skips: skips.filter((skip) => skip > sequence && skip <= last) },
     );
     this.frames = this.frames.filter((frame) => frame.head.nextSequence - 1 > instance.sequence);
+    this.holdsAfter = instance.sequence;
     const fitting =
       (limits.leader.stepMs * (instance.sequence - sequence)) / Math.max(instance.busyMs - busyMs, 0.001);
     this.eventsPerStep = Math.max(1, Math.min(Math.floor(fitting), 8 * this.eventsPerStep, 1_000_000));
     return true;
+  }
+
+  /** Goes on from where the instance stands after a rewind. */
+  rewound(): void {
+    const { sequence } = this.instance;
+    const first = this.frames[0]?.startSequence ?? Infinity;
+    if (sequence >= Math.min(this.holdsAfter, first - 1)) return;
+    const { lastSequence } = this.follower;
+    this.follower.stop();
+    this.follower = Object.assign(new Follower(this.stream, sequence + 1, this.onFrame), { lastSequence });
+    [this.frames, this.ahead, this.holdsAfter] = [[], undefined, sequence];
   }
 
   stop(): void {

@@ -11,6 +11,8 @@ export type State =
   | 'dozing'
   /** There is nothing to apply until a frame comes or the record changes. */
   | 'waiting'
+  /** The instance is copied in memory, as the way back from a failure. */
+  | 'copying'
   | 'snapshotting'
   | 'applying';
 
@@ -25,6 +27,7 @@ export interface Facts {
   bloated: boolean;
   /** False for a while after a snapshot has failed. */
   canSnapshot: boolean;
+  savepointDue: boolean;
   snapshotDue: boolean;
   /** The last step found no event, and the leader has not waited since. */
   drained: boolean;
@@ -36,6 +39,7 @@ export function nextState(facts: Facts): State {
   if (facts.rebuilt) return 'outdated';
   if (facts.unwanted) return 'leaving';
   if (facts.onTrial ? facts.trialNeedsRenewal : facts.bloated && facts.canSnapshot) return 'renewing';
+  if (facts.savepointDue) return 'copying';
   if (facts.drained) return facts.idle && facts.canSnapshot ? 'dozing' : 'waiting';
   return facts.snapshotDue ? 'snapshotting' : 'applying';
 }

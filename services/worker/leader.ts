@@ -3,10 +3,17 @@ import { limits } from '../common/limits.ts';
 import type { Logger } from '../common/logger.ts';
 import { Bell, sleep, within } from '../common/waiting.ts';
 import { LogStream } from '../log/stream.ts';
-import { GuestFailure, InstanceLost } from '../sandbox/failures.ts';
+import { GuestFailure, InstanceLost, TooSlowToShare } from '../sandbox/failures.ts';
 import type { Instance } from '../sandbox/instance.ts';
 import type { Answer, Progress, QueryOptions } from '../views/messages.ts';
-import { savedSequenceOf, stopSequenceOf, whyUnreachable } from '../views/record.ts';
+import {
+  isRetryDue,
+  pinOf,
+  retryAtMsOf,
+  savedSequenceOf,
+  stopSequenceOf,
+  whyUnreachable,
+} from '../views/record.ts';
 import { Answerer, type Wait } from './answering.ts';
 import type { WorkerContext } from './context.ts';
 import { nextState, type Facts, type State } from './leader-states.ts';
@@ -14,10 +21,12 @@ import { loadInstance } from './loading.ts';
 import { Output } from './output.ts';
 import { isPauseUnsettled, pauseSettled, settlePause } from './pausing.ts';
 import { Recovery } from './recovery.ts';
+import type { Placement } from './sandboxes.ts';
 import { Session } from './session.ts';
 import { Slumber, type Wanted } from './sleeping.ts';
 import { Snapshotter, type Source } from './snapshotting.ts';
 import { Deposed, type Tenure } from './tenure.ts';
+import { tryAlone } from './witness.ts';
 
 /** Why an instance was given up. */
 type Ending = 'reload' | 'idle' | 'evicted';
@@ -36,6 +45,8 @@ export class Leader {
   private session?: Session | undefined;
   /** The furthest that any of our instances has come. */
   private reached: number;
+  private lastMemoryBytes = 0;
+  private retryTimer?: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly context: WorkerContext,
@@ -46,7 +57,18 @@ export class Leader {
     this.stream = new LogStream(context.nats, spec.log);
     this.reached = savedSequenceOf(tenure.record);
     this.snapshotter = new Snapshotter(context, tenure);
-    this.recovery = new Recovery(tenure, this.snapshotter, this.logger);
+    this.recovery = new Recovery(
+      tenure,
+      this.snapshotter,
+      (sequence) =>
+        tryAlone(
+          context.sandboxes,
+          this.placement(() => {}),
+          this.stream,
+          sequence,
+        ),
+      this.logger,
+    );
     this.slumber = new Slumber(this.stream, () => this.wanted());
     this.answerer = new Answerer(
       {
@@ -55,12 +77,15 @@ export class Leader {
         refusalOf: (after) => whyUnreachable(tenure.record, after),
         onStall: () => this.doubt(),
         onInstanceFailure: (instance, error) => {
+          // A query that is too slow here is tried again apart, where it may well fail.
+          if (error instanceof TooSlowToShare) this.recovery.noteFailure();
           if (this.session?.instance === instance) this.session.error ??= error as Error;
           this.bell.ring();
         },
       },
       context.settings['limits.call_ms'],
     );
+    this.awaitRetry();
     void this.run(this.stopping.signal);
   }
 
@@ -71,7 +96,7 @@ export class Leader {
   }
 
   get trouble(): string | undefined {
-    return this.recovery.trouble;
+    return this.recovery.trouble ?? this.snapshotter.refusal;
   }
 
   get recentQueries(): Uint8Array[] {
@@ -112,10 +137,13 @@ export class Leader {
     if (behind()) this.doubt();
     for (let waits = 0; waits < 20 && behind(); waits++) await sleep(5);
     const { processedSequence, trouble } = this;
-    return { caughtUp: !behind(), processedSequence, memoryBytes: this.session?.memoryBytes ?? 0, trouble };
+    const memoryBytes = this.session?.instance.memoryBytes ?? 0;
+    const lastMemoryBytes = memoryBytes || this.lastMemoryBytes;
+    return { caughtUp: !behind(), processedSequence, memoryBytes, lastMemoryBytes, trouble };
   }
 
   onRecordChange(): void {
+    this.awaitRetry();
     this.bell.ring();
     if (!this.session) this.slumber.check();
   }
@@ -127,12 +155,14 @@ export class Leader {
 
   /** Saves the next leader a replay, if that can be done in the time given. */
   async prepareHandover(waitMs: number): Promise<void> {
-    if (!this.session || this.snapshotter.blocked) return;
+    // An event that is being tried again may yet be skipped.
+    if (!this.session || this.snapshotter.blocked || this.recovery.retrying) return;
     await within(waitMs, this.snapshotter.ensure(this.sourceOf(this.session))).catch(() => {});
   }
 
   stop(): void {
     this.stopping.abort();
+    clearTimeout(this.retryTimer);
     this.answerer.close();
     this.unload();
     this.bell.ring();
@@ -161,9 +191,16 @@ export class Leader {
   private wanted(): Wanted {
     const { record } = this.tenure;
     if (record.retired) return 'never';
-    if (this.answerer.busy || isPauseUnsettled(record)) return 'now';
+    if (this.answerer.busy || isPauseUnsettled(record) || isRetryDue(record, Date.now())) return 'now';
     if (stopSequenceOf(record) !== Infinity) return 'never';
-    return { after: savedSequenceOf(record) };
+    return { after: this.snapshotter.savedSequence };
+  }
+
+  private awaitRetry(): void {
+    clearTimeout(this.retryTimer);
+    const waitMs = (retryAtMsOf(this.tenure.record) ?? 0) - Date.now();
+    if (waitMs <= 0 || this.stopping.signal.aborted) return;
+    this.retryTimer = setTimeout(() => this.onRecordChange(), Math.min(waitMs, limits.leader.retryMs.max));
   }
 
   private doubt(): void {
@@ -178,7 +215,7 @@ export class Leader {
         if (ending !== 'reload') await this.slumber.sleep(ending, signal);
         ending = 'reload';
         const session = await this.load(signal);
-        ending = await this.follow(session, signal).catch((error: unknown) => this.recover(session, error));
+        ending = await this.follow(session, signal);
         this.recovery.settled();
       } catch (error) {
         if (signal.aborted || error instanceof Deposed) return;
@@ -200,11 +237,8 @@ export class Leader {
         until: stopSequenceOf(record),
         signal,
         unusable: this.snapshotter.unusable,
-        placement: {
-          spec: record.spec,
-          process: this.recovery.apart ? 'apart' : 'shared',
-          onOutput: (line) => this.isReplaying(line.sequence) || this.output.add(line),
-        },
+        carried: this.snapshotter.carried,
+        placement: this.placement((line) => this.isReplaying(line.sequence) || this.output.add(line)),
         onUnusable: (pointer, err) => {
           this.logger.warn(
             { err, sequence: pointer.sequence },
@@ -223,7 +257,12 @@ export class Leader {
     return this.session;
   }
 
+  private placement(onOutput: Placement['onOutput']): Placement {
+    return { spec: this.tenure.record.spec, process: this.recovery.apart ? 'apart' : 'shared', onOutput };
+  }
+
   private unload(): void {
+    this.lastMemoryBytes = this.session?.instance.memoryBytes ?? this.lastMemoryBytes;
     this.answerer.use(undefined);
     if (this.session) this.context.budget.residents.delete(this.session);
     this.session?.close();
@@ -232,25 +271,32 @@ export class Leader {
 
   private async follow(session: Session, signal: AbortSignal): Promise<Ending> {
     while (!signal.aborted) {
-      if (session.error) throw session.error;
-      await settlePause(this.tenure, this.floor());
-      if (this.recovery.trial)
-        await this.recovery.reviewTrial(session.instance.sequence, stopSequenceOf(this.tenure.record));
-      const ending = await this.states[nextState(this.factsOf(session))](session);
+      const ending = await this.step(session).catch((error: unknown) => this.recover(session, error));
       if (ending) return ending;
     }
     return 'reload';
   }
 
+  private async step(session: Session): Promise<Ending | void> {
+    if (session.error) throw session.error;
+    await settlePause(this.tenure, this.floor());
+    if (!(await this.recovery.review(session))) return 'reload';
+    return this.states[nextState(this.factsOf(session))](session);
+  }
+
   private factsOf(session: Session): Facts {
     const { record } = this.tenure;
-    const { trial } = this.recovery;
+    const { trial, suspect } = this.recovery;
     const { sequence } = session.instance;
     const unusedMs = performance.now() - session.usedAtMs;
     return {
       rebuilt: record.rebuilds !== session.rebuilds,
       unwanted: session.leaving || !!record.retired,
-      onTrial: !!trial,
+      onTrial: suspect !== undefined,
+      savepointDue: session.savepoints.isDue(this.recovery.wary, [
+        pinOf(record),
+        trial?.renewAt(session.loadedAt) ? 0 : (suspect ?? 0) - 1,
+      ]),
       trialNeedsRenewal: sequence === trial?.renewAt(session.loadedAt),
       bloated: session.bloated,
       canSnapshot: !this.snapshotter.blocked,
@@ -269,7 +315,7 @@ export class Leader {
       return 'evicted';
     },
     renewing: async (session) => {
-      await this.snapshotter.ensure(this.sourceOf(session));
+      await this.snapshotter.carry(this.sourceOf(session));
       this.recovery.trial?.renewed();
       return 'reload';
     },
@@ -278,6 +324,7 @@ export class Leader {
       return 'idle';
     },
     waiting: (session) => this.wait(session),
+    copying: (session) => session.savepoints.take(),
     snapshotting: (session) => {
       this.offer(session);
       return this.snapshotter.take(this.sourceOf(session));
@@ -287,21 +334,31 @@ export class Leader {
 
   private async apply(session: Session): Promise<void> {
     const { instance, applier } = session;
-    const { record } = this.tenure;
-    const { trial } = this.recovery;
     this.offer(session);
-    const until = Math.min(
-      stopSequenceOf(record),
-      trial?.renewAt(session.loadedAt) ?? trial?.sequence ?? Infinity,
-    );
+    const until = this.limitOf(session);
     const before = instance.sequence;
-    const applied = await applier.step(until, record.skips);
+    const applied = await applier.step(until, this.tenure.record.skips);
     // An event past a pause, a failure or a trial would show in answers, and could not be taken back.
     assert(instance.sequence >= before && instance.sequence <= Math.max(before, until));
-    this.reached = Math.max(this.reached, instance.sequence);
+    this.noteReached(session);
     if (applied) session.usedAtMs = performance.now();
     if (!session.caughtUp && this.isLevel(session)) session.caughtUp = true;
     else session.drained = !applied;
+  }
+
+  /** The last sequence that the next step may apply. */
+  private limitOf({ instance, loadedAt }: Session): number {
+    const { trial, retrying, suspect = Infinity } = this.recovery;
+    const stop = retrying ?? stopSequenceOf(this.tenure.record);
+    // It halts just before a suspect, for a savepoint.
+    const step = instance.sequence < suspect - 1 ? suspect - 1 : suspect;
+    return Math.min(stop, step, trial?.renewAt(loadedAt) ?? Infinity);
+  }
+
+  private noteReached(session: Session): void {
+    const settled = Math.min(session.instance.sequence, (this.recovery.retrying ?? Infinity) - 1);
+    this.reached = Math.max(this.reached, settled);
+    this.recovery.notePassed(session);
   }
 
   private async wait(session: Session): Promise<void> {
@@ -317,7 +374,7 @@ export class Leader {
   private offer(session: Session): void {
     const warm = session.caughtUp || performance.now() - session.loadedAtMs > limits.leader.catchUpMs;
     // An event on trial must meet an instance that no query has touched.
-    this.answerer.use(warm && !this.recovery.trial && !session.error ? session.instance : undefined);
+    this.answerer.use(warm && !this.recovery.suspect && !session.error ? session.instance : undefined);
   }
 
   private isLevel({ instance, applier }: Session): boolean {
@@ -328,14 +385,21 @@ export class Leader {
     return session.asSource(this.answerer.queried);
   }
 
-  /** Throws when the cause lies outside the guest. */
-  private async recover(session: Session, error: unknown): Promise<Ending> {
+  /** Brings a failed instance back, or gives it up. Throws when the cause lies outside the guest. */
+  private async recover(session: Session, error: unknown): Promise<Ending | void> {
     this.answerer.use(undefined);
-    this.reached = Math.max(this.reached, session.instance.sequence);
+    this.noteReached(session);
     // The calls behind the one that failed only learn that the instance is gone.
     const cause = error instanceof InstanceLost && error.cause instanceof GuestFailure ? error.cause : error;
     if (!(cause instanceof GuestFailure)) throw cause;
-    await this.recovery.fromGuestFailure(cause, session.loadedAt);
-    return 'reload';
+    if (!(await this.recovery.fromGuestFailure(cause, session))) return 'reload';
+    if (cause.fatal) {
+      // The events before the pin may be gone.
+      if ((session.instance.savedAt ?? -1) < pinOf(this.tenure.record)) return 'reload';
+      await session.savepoints.rewind();
+    }
+    session.error = undefined;
+    session.drained = false;
+    this.recovery.settled();
   }
 }

@@ -5,6 +5,7 @@ import type { ViewRecord } from '../views/record.ts';
 import { Applier } from './applying.ts';
 import type { Resident } from './budget.ts';
 import type { Loaded } from './loading.ts';
+import { Savepoints } from './savepoints.ts';
 import type { Source } from './snapshotting.ts';
 
 /** The life of one instance of a view, from its load until it is dropped. */
@@ -24,7 +25,8 @@ export class Session implements Resident {
   /** The instance has at some time had all of the log that there was. */
   caughtUp = false;
   /** Why the instance died under a query. */
-  error?: Error;
+  error?: Error | undefined;
+  readonly savepoints: Savepoints;
   private readonly renewAtBytes: number;
 
   constructor(
@@ -35,6 +37,7 @@ export class Session implements Resident {
   ) {
     this.instance = loaded.instance;
     this.applier = new Applier(stream, this.instance, wake);
+    this.savepoints = new Savepoints(this.instance, this.applier);
     this.tenantId = record.spec.log.tenantId;
     this.rebuilds = record.rebuilds;
     this.loadedAt = this.instance.sequence;
@@ -44,7 +47,7 @@ export class Session implements Resident {
   }
 
   get memoryBytes(): number {
-    return this.instance.memoryBytes;
+    return this.instance.memoryBytes + this.instance.savedBytes;
   }
 
   /** WebAssembly memory never shrinks, so what a guest has leaked comes back only with a new instance. */

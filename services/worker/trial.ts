@@ -1,6 +1,7 @@
 import { limits } from '../common/limits.ts';
 import type { GuestFailure } from '../sandbox/failures.ts';
 import type { Failure } from '../views/record.ts';
+import { placeOf } from './precedents.ts';
 
 export function describeFailure({ call, sequence, kind, message }: GuestFailure): Failure {
   const where = call === 'append' ? `at sequence ${sequence}` : `in ${call} at sequence ${sequence}`;
@@ -8,16 +9,22 @@ export function describeFailure({ call, sequence, kind, message }: GuestFailure)
 }
 
 /**
- * Finds out whether an event is to blame for a failure in `append`, or the age of the instance:
- * the event gets a second try, alone, in an instance freshly restored at the sequence before it.
+ * Finds out whether an event is to blame for a failure in `append`, or the instance. The event gets a second
+ * try from a saved state, with no query in between. Unless a precedent covers the failure, the instance's age
+ * could be the cause, so that try is made in one that is freshly restored at the sequence before the event.
  */
 export class Trial {
   readonly sequence: number;
+  /** A snapshot on the way ran out of time, which says nothing against the view. */
+  delayed = false;
   private renewals = 0;
   /** An earlier stop on the way, for a guest that is too old by the time it should snapshot. */
   private waypoint?: number | undefined;
 
-  constructor(readonly first: GuestFailure) {
+  constructor(
+    readonly first: GuestFailure,
+    private readonly hasPrecedent: boolean,
+  ) {
     this.sequence = first.sequence;
   }
 
@@ -28,7 +35,7 @@ export class Trial {
 
   /** Where an instance that was loaded at `loadedAt` must be snapshotted and replaced, if it must. */
   renewAt(loadedAt: number): number | undefined {
-    if (loadedAt >= this.sequence - 1) return undefined;
+    if (this.hasPrecedent || loadedAt >= this.sequence - 1) return undefined;
     return this.waypoint !== undefined && this.waypoint > loadedAt ? this.waypoint : this.sequence - 1;
   }
 
@@ -36,18 +43,23 @@ export class Trial {
     this.renewals++;
   }
 
-  snapshotFailed(loadedAt: number, at: number): void {
+  snapshotFailed(loadedAt: number, { sequence: at, kind }: GuestFailure): void {
+    this.delayed ||= kind === 'timeout';
     this.renewals++;
     this.waypoint = Math.floor((loadedAt + at) / 2);
   }
 
-  /** True when `failure` is the second try's. */
+  /** True when `failure` is the second try's, and bears the first out. A trap does so only for one like it. */
   convicts(failure: GuestFailure, loadedAt: number): boolean {
-    return failure.sequence === this.sequence && loadedAt === this.sequence - 1;
+    if (failure.sequence !== this.sequence || this.renewAt(loadedAt) !== undefined) return false;
+    return (
+      failure.kind !== 'trap' || (this.first.kind === 'trap' && placeOf(failure) === placeOf(this.first))
+    );
   }
+}
 
-  /** A lack of time, stack or memory may pass, so only two traps make a poison event. */
-  isPoison(second: GuestFailure): boolean {
-    return this.first.kind === 'trap' && second.kind === 'trap';
-  }
+/** When a view that has halted for the `count`th time over a passing trouble tries again. */
+export function retryOf(count: number, nowMs: number): Failure['retry'] {
+  const { first, max } = limits.leader.retryMs;
+  return { atMs: nowMs + Math.min(max, first * 2 ** (count - 1)), count };
 }

@@ -29,4 +29,19 @@ export const leader = {
   slackBytes: 64 * MiB,
 
   renewalsMax: 4,
+
+  /** A savepoint is replaced once going back to it would cost this much work. */
+  savepointWorkMs: 50,
+  /** A view runs for this many times the cost of a savepoint before it takes the next. */
+  savepointCostFactor: 12,
+  /** For this long after a failure, a view's new instances keep a savepoint, and stay apart if they were. */
+  waryMs: 3_600_000,
+  /** How many places in its code a view remembers as ones that refuse events. */
+  precedentsMax: 64,
+  /** The pause before an event that ran out of time is tried again. It doubles each time. */
+  retryMs: { first: 1_000, max: 600_000 },
+
+  /** A state of a third of the memory cap can be saved and restored, so the warning comes well before. */
+  warnAtMemoryShare: 1 / 5,
+  warnAtSnapshotShare: 1 / 2,
 } as const;

@@ -2,8 +2,8 @@ import { Type, type Static } from 'typebox';
 import type { Log } from '../../catalog/logs.ts';
 import type { View } from '../../catalog/views.ts';
 import { hasCode } from '../../common/errors.ts';
-import type { ViewClient } from '../../views/client.ts';
-import { savedSequenceOf } from '../../views/record.ts';
+import { retryAtMsOf, savedSequenceOf } from '../../views/record.ts';
+import { sizeWarningOf } from '../../views/size-warning.ts';
 import type { GatewayContext } from '../context.ts';
 import { createdAt, epochSecs, id, orNull, text, whole } from '../http/schemas.ts';
 
@@ -18,8 +18,10 @@ const versionStats = Type.Object({
   types: orNull(Type.Array(Type.String())),
   skipped_sequences: Type.Array(Type.Integer()),
   error: orNull(text('Why it has failed, or what keeps going wrong.')),
+  warning: orNull(text('What will go wrong if its state keeps growing.')),
   failed_sequence: orNull(Type.Integer()),
   error_kind: orNull(text('trap, timeout, stack or memory.')),
+  retry_at: orNull(whole('When a view that has failed tries again by itself, in seconds since 1970.')),
 });
 
 export const stats = Type.Object({
@@ -35,15 +37,15 @@ export const stats = Type.Object({
 });
 
 export async function statsOf(
-  { views }: GatewayContext,
+  context: GatewayContext,
   view: View,
   log: Log,
   last: number,
 ): Promise<Static<typeof stats>> {
   const [current, pending] = await Promise.all([
-    statsOfVersion(views, { id: view.versionId, version: view.version }, last),
+    statsOfVersion(context, { id: view.versionId, version: view.version }, last),
     view.pending &&
-      statsOfVersion(views, view.pending, last).catch((error: unknown) => {
+      statsOfVersion(context, view.pending, last).catch((error: unknown) => {
         if (hasCode(error, 'view_not_found')) return null;
         throw error;
       }),
@@ -62,13 +64,15 @@ export async function statsOf(
 }
 
 async function statsOfVersion(
-  views: ViewClient,
+  { views, settings }: GatewayContext,
   { id, version }: { id: string; version: number },
   last: number,
 ) {
   const { record, progress } = await views.status(id, last);
   const { failure, paused, spec } = record;
   const saved = savedSequenceOf(record);
+  const retryAtMs = retryAtMsOf(record);
+  const memoryBytes = progress?.lastMemoryBytes ?? progress?.memoryBytes ?? 0;
   const running = progress ? (progress.caughtUp ? 'ready' : 'catching_up') : null;
   return {
     version,
@@ -81,7 +85,9 @@ async function statsOfVersion(
     types: spec.types ?? null,
     skipped_sequences: record.skips,
     error: failure?.message ?? progress?.trouble ?? null,
+    warning: sizeWarningOf(record, memoryBytes, settings['limits.snapshot_bytes']) ?? null,
     failed_sequence: failure?.sequence ?? null,
     error_kind: failure?.kind ?? null,
+    retry_at: retryAtMs === undefined ? null : Math.ceil(Math.max(retryAtMs, Date.now()) / 1000),
   } satisfies Static<typeof versionStats>;
 }
