@@ -20,7 +20,7 @@ export interface PlacedFrame extends FrameStart, Tip {
 }
 
 /**
- * A probe holds no events and changes nothing: it only proves a head current.
+ * A probe holds no events, and every later head repeats what it changes. It proves a head current.
  * A sweeping probe also removes the probes before it, so that they do not pile up.
  */
 export type FrameKind = 'frame' | 'probe' | 'sweeping probe';
