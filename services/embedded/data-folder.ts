@@ -5,7 +5,8 @@ import { dirname, join } from 'node:path';
 import { CommandError } from '../common/errors.ts';
 import { draftPrefix, readJson, sync, writeJsonDurably } from './files.ts';
 
-const formatVersion = 1;
+/** Format 1 has its streams in another NATS account, from which the start of NATS moves them. */
+const formatVersion = 2;
 const formatFile = 'viewfold-format.json';
 
 /** What a new volume or a file browser leaves in a folder that is otherwise empty. */
@@ -52,12 +53,19 @@ async function checkFormat(dir: string, formatPath: string): Promise<void> {
     );
   }
   const version = (await readJson<{ version: unknown }>(formatPath))?.version;
-  if (version === formatVersion) return;
+  if (version === 1 || version === formatVersion) return;
   throw new CommandError(
     typeof version === 'number' && version > formatVersion
       ? `The data folder ${dir} has format ${version}, and this Viewfold reads format ${formatVersion}. Upgrade Viewfold, or choose another folder with --data-dir.`
       : damaged(formatPath),
   );
+}
+
+/** Keeps out the releases that would no longer find the streams. The caller holds the lock. */
+export async function raiseFormat(dir: string): Promise<void> {
+  const path = join(dir, formatFile);
+  if ((await readJson<{ version: number }>(path))?.version !== formatVersion)
+    await writeJsonDurably(path, { version: formatVersion });
 }
 
 /** The ports are noted once both servers have run. A half that was made anew would not match the other. */

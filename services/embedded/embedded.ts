@@ -1,7 +1,7 @@
 import { join, resolve } from 'node:path';
 import { CommandError, messageOf, systemCodeOf } from '../common/errors.ts';
 import { Scope, type Service } from '../common/service.ts';
-import { assertWhole, claimFolder, loadSecrets } from './data-folder.ts';
+import { assertWhole, claimFolder, loadSecrets, raiseFormat } from './data-folder.ts';
 import { readJson, writeJsonDurably } from './files.ts';
 import { lockFolder } from './lock.ts';
 import { findNatsBinary } from './nats-binary.ts';
@@ -55,6 +55,7 @@ async function open(scope: Scope, dir: string, { natsBinary, progress, signal }:
   assertWhole(dir);
   const { natsPassword, postgresPassword, adminKey, apiKey } = await loadSecrets(dir);
   const binary = await findNatsBinary({ configured: natsBinary, progress, signal });
+  await raiseFormat(dir);
 
   // On the ports of the last run, gateways and workers that had joined it reconnect by themselves.
   const portsPath = join(dir, 'ports.json');

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { open, readFile, rename, rm } from 'node:fs/promises';
+import { open, readFile, rename, rm, statfs } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { systemCodeOf } from '../common/errors.ts';
 
@@ -41,6 +41,11 @@ export async function writeJsonDurably(path: string, value: unknown): Promise<vo
     await rm(draft, { force: true });
   }
   await sync(dirname(path));
+}
+
+export async function freeBytesAt(dir: string): Promise<number> {
+  const { bavail, bsize } = await statfs(dir);
+  return bavail * bsize;
 }
 
 /** Flushes a file, or the names in a folder, to the disk. */

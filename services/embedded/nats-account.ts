@@ -1,15 +1,14 @@
 /** The account that holds our streams. Its limits make NATS refuse a write before the system does. */
-import { existsSync } from 'node:fs';
-import { readdir, stat, statfs, symlink } from 'node:fs/promises';
+import { readdir, rename, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { CommandError } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import { openFilesMax } from '../common/open-files.ts';
-import { ignoring } from './files.ts';
+import { freeBytesAt, ignoring } from './files.ts';
 
 export const account = 'VIEWFOLD';
 
-/** It can have no limits, and earlier releases kept their streams in it. */
+/** It can have no limits, and data folders of format 1 have their streams in it. */
 const globalAccount = '$G';
 
 export interface AccountLimits {
@@ -21,13 +20,11 @@ export interface AccountLimits {
 /** Readies the account's folder under `dir`, and says what the disk and the descriptors have room for. */
 export async function prepareAccount(dir: string): Promise<AccountLimits> {
   const folder = join(dir, 'jetstream', account);
-  // A link, so that the release that wrote the folder still finds its streams.
-  if (!existsSync(folder) && existsSync(join(dir, 'jetstream', globalAccount)))
-    await symlink(globalAccount, folder);
+  // No link will do, since NATS removes an account's folder whenever the system lets it.
+  await rename(join(dir, 'jetstream', globalAccount), folder).catch(ignoring('ENOENT'));
   const streams = (await readdir(join(folder, 'streams')).catch(ignoring('ENOENT'))) ?? [];
   const streamsMax = streamsThatFit(streams.length);
-  const { bavail, bsize } = await statfs(dir);
-  const freeBytes = bavail * bsize;
+  const freeBytes = await freeBytesAt(dir);
   let bytesMax =
     freeBytes - Math.min(limits.embedded.diskReserveBytesMax, freeBytes * limits.embedded.diskReserveShare);
   for (const stream of streams) bytesMax += await bytesIn(join(folder, 'streams', stream, 'msgs'));

@@ -10,6 +10,8 @@ export interface ServerProcess extends Service {
   readonly port: number;
   /** Resolves if the server exits without being told to through this object. */
   readonly failed: Promise<Error>;
+  /** What it has logged since it last started. */
+  logged(): string;
   stop(): Promise<void>;
   /** SIGKILL, for fault tests. */
   kill(): Promise<void>;
@@ -60,6 +62,10 @@ class Server implements ServerProcess {
 
   get pid(): number {
     return this.child.pid;
+  }
+
+  logged(): string {
+    return this.child.log.text();
   }
 
   stop(): Promise<void> {

@@ -40,9 +40,9 @@ test("someone else's folder is refused and left as it was", async () => {
 
 test('a newer format is refused', async () => {
   const dir = scratchFolder();
-  writeFileSync(join(dir, 'viewfold-format.json'), '{"version":2}');
+  writeFileSync(join(dir, 'viewfold-format.json'), '{"version":3}');
 
-  expect(await refusal(start(dir))).toMatch(/has format 2.*Upgrade Viewfold/);
+  expect(await refusal(start(dir))).toMatch(/has format 3.*Upgrade Viewfold/);
 });
 
 test('damaged secrets are refused, not replaced', async () => {

@@ -9,6 +9,7 @@ import type { Logger } from '../../common/logger.ts';
 import { variableOf, type Settings } from '../../common/settings.ts';
 import { announce } from '../../embedded/announcement.ts';
 import { startEmbedded } from '../../embedded/embedded.ts';
+import { healNats } from '../../embedded/nats-healing.ts';
 import { isFlagged } from '../../embedded/restore-flag.ts';
 import { startGateway } from '../../gateway/gateway.ts';
 import { startWorker } from '../../worker/worker.ts';
@@ -32,6 +33,7 @@ export function runDev(options: DevOptions): Promise<void> {
     const embedded = scope.add(
       await startEmbedded({ dataDir: given.data_dir, natsBinary: given['nats.binary'], progress, signal }),
     );
+    scope.add(healNats(embedded.nats, given.data_dir, logger));
     const { apiKey } = embedded.secrets;
     const joining = {
       'nats.url': embedded.natsUrl,

@@ -15,6 +15,11 @@ export const embedded = {
   /** Of the disk's free space, what NATS leaves to its own indexes, to Postgres and to other programs. */
   diskReserveShare: 0.1,
   diskReserveBytesMax: 1024 * MiB,
+  diskCheckMs: 2_000,
+  /** With less than this free, the reserves may have been reached. */
+  diskLowBytes: 1536 * MiB,
+  /** What must have been freed before NATS is restarted. */
+  diskRoomBytesMin: 32 * MiB,
 
   /** NATS's descriptors for connections, and for the files that it opens in passing. */
   spareDescriptors: 128,

@@ -1,13 +1,16 @@
-/** `dev` where file descriptors are short. */
-import { readFileSync } from 'node:fs';
+/** `dev` where file descriptors or disk space are short. */
+import { execFileSync, spawnSync } from 'node:child_process';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import pLimit from 'p-limit';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
+import { limits } from '../../../services/common/limits.ts';
+import { sleep } from '../../../services/common/waiting.ts';
 import { scratchFolder } from '../../embedded/fixtures.ts';
 import { mainFile } from '../../support/command.ts';
 import { launchDev, startDev } from '../../support/dev.ts';
 import { ok, outcome } from '../../support/http.ts';
-import { logAt, range } from '../../support/logs.ts';
+import { logAt, newLog, range } from '../../support/logs.ts';
 
 const under = (descriptors: number) => ({
   command: ['sh', '-c', `ulimit -n ${descriptors} && exec "$@"`, 'sh', process.execPath, mainFile],
@@ -37,4 +40,31 @@ test('logs that would use up the descriptors are refused, and the others go on w
   dev = await startDev(dir, [], under(300));
   await appendTo([...created, 'again']);
   expect(readFileSync(join(dir, 'nats/server.log'), 'utf8')).not.toContain('too many open files');
+});
+
+const canMount = spawnSync('unshare', ['--mount', 'true']).status === 0;
+
+test.runIf(canMount).each([
+  ['its own events', false],
+  ['the files of another program', true],
+])('when %s have filled the disk, appends go on by themselves once there is room', async (_who, other) => {
+  const disk = scratchFolder();
+  execFileSync('mount', ['-t', 'tmpfs', '-o', 'size=192m', 'tmpfs', disk]);
+  onTestFinished(() => void execFileSync('umount', ['--lazy', disk]));
+  const ballast = (megabytes) => writeFileSync(join(disk, 'ballast'), Buffer.alloc(megabytes * 2 ** 20));
+  if (!other) ballast(110);
+  const log = await newLog((await startDev(join(disk, 'data'))).client);
+  const bodyOf = (index) => `${index}`.padEnd(1_000_000, '.');
+  const append = (index) => outcome(log.append(bodyOf(index), { 'idempotency-key': index }));
+  await append(1);
+  if (other) expect(() => ballast(192)).toThrow('ENOSPC');
+
+  let next = 2;
+  while ((await append(next)).status === 200) next++;
+  // The disk is looked at now and then, and must be seen while it is full.
+  await sleep(2 * limits.embedded.diskCheckMs);
+  rmSync(join(disk, 'ballast'));
+
+  await expect.poll(() => append(next)).toMatchObject({ sequence: next });
+  expect((await log.bodies()).map((body) => parseInt(body))).toEqual(range(next));
 });
