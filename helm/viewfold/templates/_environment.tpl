@@ -49,6 +49,10 @@
 - name: VIEWFOLD_NATS_URL
   value: nats://{{ include "viewfold.natsHosts" . | replace " " ":4222,nats://" }}:4222
 - { name: VIEWFOLD_NATS_REPLICAS, value: {{ min 3 .Values.nats.replicas | quote }} }
+{{- if and (eq (include "viewfold.natsAccount" .) "$G") (not (dig "nats" "max_bytes" 0 .Values.settings)) }}
+{{- /* That account can have no limit, so Viewfold keeps to one by itself. */}}
+- { name: VIEWFOLD_NATS_MAX_BYTES, value: {{ div (mul (include "viewfold.natsServerBytes" .) 9) 10 | quote }} }
+{{- end }}
 - { name: VIEWFOLD_NATS_USER, value: viewfold }
 {{ include "viewfold.secretVariable" (list . "VIEWFOLD_NATS_PASSWORD" .Values.nats.password "nats-password") }}
 {{- end }}

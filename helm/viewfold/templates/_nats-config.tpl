@@ -5,12 +5,17 @@
 {{- ternary "$G" "VIEWFOLD" (or .Values.nats.globalAccount (not (empty $wasGlobal))) -}}
 {{- end }}
 
+{{- define "viewfold.natsServerBytes" -}}
+{{- if .Values.nats.maxFileStore -}}
+{{- include "viewfold.bytes" .Values.nats.maxFileStore -}}
+{{- else -}}
+{{- div (mul (include "viewfold.bytes" .Values.nats.storage.size) 9) 10 -}}
+{{- end -}}
+{{- end }}
+
 {{- define "viewfold.natsConfig" -}}
 {{- $nats := .Values.nats -}}
-{{- $serverBytes := div (mul (include "viewfold.bytes" $nats.storage.size) 9) 10 -}}
-{{- if $nats.maxFileStore -}}
-{{- $serverBytes = include "viewfold.bytes" $nats.maxFileStore -}}
-{{- end -}}
+{{- $serverBytes := include "viewfold.natsServerBytes" . -}}
 server_name: $SERVER_NAME
 listen: "0.0.0.0:4222"
 http: "0.0.0.0:8222"

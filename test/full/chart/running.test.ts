@@ -169,32 +169,36 @@ test('the default release migrates, passes its probes and answers a query', asyn
   for (const running of roles) expect(await running.stop()).toMatchObject({ code: 0 });
 });
 
-test('three servers that are full refuse appends, and go on with reads and deletes', async () => {
-  const release = await render({ nats: { maxFileStore: '64Mi' } });
-  const { servers, addresses } = await startNats(release, scratchFolder());
-  const installation = await installationOn(release, addresses);
-  const [hog, other] = [
-    await newLog(await installation.newTenant()),
-    await newLog(await installation.newTenant()),
-  ];
-  await ok(other.append('before'));
-  const view = await other.deploy('tiny');
-  const body = Buffer.alloc(512 * 1024, 'x');
+test.each(['its own', 'the global'])(
+  'three full servers refuse appends in %s account, and go on with reads and deletes',
+  async (account) => {
+    const release = await render({ nats: { maxFileStore: '64Mi', globalAccount: account === 'the global' } });
+    const { servers, addresses } = await startNats(release, scratchFolder());
+    const installation = await installationOn(release, addresses);
+    const [hog, other] = [
+      await newLog(await installation.newTenant()),
+      await newLog(await installation.newTenant()),
+    ];
+    await ok(other.append('before'));
+    const view = await other.deploy('tiny');
+    const body = Buffer.alloc(512 * 1024, 'x');
 
-  let refusal;
-  for (let sent = 0; sent < 200 && !refusal?.storage_full; sent++) refusal = await outcome(hog.append(body));
-  expect(refusal).toMatchObject({ status: 503, error: expect.stringContaining('Storage is full') });
-  expect(await hog.lastSequence()).toBeGreaterThan(80);
-  for (const { monitor } of servers) {
-    const { storage, config } = await ok(new Client(`http://127.0.0.1:${monitor}`).get('/jsz'));
-    expect(storage).toBeLessThan(config.max_storage);
-  }
+    let refusal;
+    for (let sent = 0; sent < 200 && !refusal?.storage_full; sent++)
+      refusal = await outcome(hog.append(body));
+    expect(refusal).toMatchObject({ status: 503, error: expect.stringContaining('Storage is full') });
+    expect(await hog.lastSequence()).toBeGreaterThan(80);
+    for (const { monitor } of servers) {
+      const { storage, config } = await ok(new Client(`http://127.0.0.1:${monitor}`).get('/jsz'));
+      expect(storage).toBeLessThan(config.max_storage);
+    }
 
-  expect(await other.bodies()).toEqual(['before']);
-  expect((await view.query('after=latest&timeout_ms=60000')).bytes.readUInt32LE()).toBe(1);
-  await ok(hog.client.delete(hog.path));
-  await expect.poll(() => outcome(other.append(body))).toMatchObject({ sequence: 2 });
-});
+    expect(await other.bodies()).toEqual(['before']);
+    expect((await view.query('after=latest&timeout_ms=60000')).bytes.readUInt32LE()).toBe(1);
+    await ok(hog.client.delete(hog.path));
+    await expect.poll(() => outcome(other.append(body))).toMatchObject({ sequence: 2 });
+  },
+);
 
 test.runIf(existsSync(cachedNats(fallbackRelease)))(
   'three servers of 2.14 are upgraded one by one, and keep their data',
