@@ -48,7 +48,12 @@ export async function read(context: GatewayContext, request: FastifyRequest, rep
     empty: page.events.length === 0,
     body: transfers.send(request, await payloadOf(log, page)),
   });
-  const ms = Math.min(settings.long_poll_ms, patienceMsOf(log));
+  // A client that polls from `now` has no offset yet, and would miss events if its connection broke.
+  const ms = Math.min(
+    settings.long_poll_ms,
+    patienceMsOf(log),
+    after === 'now' ? limits.gateway.pollFromNowMs : Infinity,
+  );
   const { sequence, upToDate, closed, empty, body } = await (live
     ? streams.longPoll(request, reply, (signal) => reading.awaitPage(log, range, { ms, signal }, encode))
     : reading.page(log, range, encode));
