@@ -10,7 +10,7 @@ import { placeOf, Precedents } from './precedents.ts';
 import type { Session } from './session.ts';
 import type { Snapshotter } from './snapshotting.ts';
 import type { Tenure } from './tenure.ts';
-import { describeFailure, retryOf, Trial } from './trial.ts';
+import { describeFailure, retryPauseMs, Trial } from './trial.ts';
 
 /** Gives an event to an instance that has seen no other, and returns how that failed, if it did. */
 export type Witness = (sequence: number) => Promise<GuestFailure | undefined>;
@@ -165,7 +165,8 @@ export class Recovery {
     const { sequence, kind } = failure;
     const counts = [this.retries, { sequence, count: this.tenure.record.failure?.retry?.count ?? 0 }];
     const count = 1 + Math.max(...counts.map((known) => (known.sequence === sequence ? known.count : 0)));
-    const retry = mayPass ? retryOf(count, Date.now()) : undefined;
+    const retryInMs = mayPass ? retryPauseMs(count) : undefined;
+    const retry = retryInMs === undefined ? undefined : { atMs: Date.now() + retryInMs, count };
     await this.tenure.write((record) =>
       record.skips.includes(sequence) || record.rebuilds !== rebuilds
         ? undefined
@@ -173,7 +174,7 @@ export class Recovery {
     );
     this.retries = { sequence, count };
     this.trial = this.retrying = undefined;
-    this.logger.info({ sequence, kind, retryAtMs: retry?.atMs }, 'the view has failed');
+    this.logger.info({ sequence, kind, retryInMs }, 'the view has failed');
   }
 
   /** The event has passed at last. Meanwhile the tenant may have skipped it, or paused the view before it. */

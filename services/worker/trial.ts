@@ -58,8 +58,8 @@ export class Trial {
   }
 }
 
-/** When a view that has halted for the `count`th time over a passing trouble tries again. */
-export function retryOf(count: number, nowMs: number): Failure['retry'] {
+/** How long a view waits after it has halted at one event for the `count`th time, over a trouble that may pass. */
+export function retryPauseMs(count: number): number {
   const { first, max } = limits.leader.retryMs;
-  return { atMs: nowMs + Math.min(max, first * 2 ** (count - 1)), count };
+  return Math.min(max, first * 2 ** (count - 1));
 }

@@ -12,7 +12,10 @@ interface Product {
 }
 
 export default defineView({
-  initial: new Map<number, unknown>(),
+  initial() {
+    console.log('started');
+    return new Map<number, unknown>();
+  },
 
   apply(products, event: Event<Product>) {
     // First, so that an event that fails halfway would show.
@@ -31,7 +34,8 @@ export default defineView({
       products.set(next, { sku: next, shop: 7, price: 250, tags: [3, 4] });
   },
 
-  query(products, input: Body<{ sku: number }>) {
+  query(products, input: Body<{ sku: number; plant?: boolean }>) {
+    if (input.json.plant) products.set(input.json.sku, 'planted by a query');
     const product = products.get(input.json.sku) as ArrayLike<unknown> | undefined;
     return product?.length ? [product.length, product[product.length - 1]] : product;
   },

@@ -72,6 +72,23 @@ export async function editedGuest(name: string, ...edits: Edit[]): Promise<Buffe
   return assemble(wat);
 }
 
+/** The saboteur without its growing table, so that it can be rewound. It prints `started` in `init`. */
+export const rewindableSaboteur = () =>
+  editedGuest(
+    'saboteur',
+    ['(table.grow (ref.null func) (i32.const 1000000))', '(i32.const 0)'],
+    [
+      '(core module $main',
+      `(import "viewfold:event/output@0.1.0" (instance $output (export "print" (func (param "line" string)))))
+       (core module $text (memory (export "memory") 1) (data (i32.const 0) "started"))
+       (core instance $text (instantiate $text))
+       (core func $print (canon lower (func $output "print") (memory (core memory $text "memory"))))
+       (core module $main (import "host" "print" (func $print (param i32 i32)))`,
+    ],
+    ['(instantiate $main)', '(instantiate $main (with "host" (instance (export "print" (func $print)))))'],
+    ['(func (export "init")', '(func (export "init") (call $print (i32.const 0) (i32.const 7))'],
+  );
+
 /** The binary form of a module or component in the text format. */
 export async function assemble(wat: string): Promise<Buffer> {
   const { parse } = await import('@bytecodealliance/jco-transpile/wasm-tools');
