@@ -4,7 +4,7 @@ import { randomUUID } from 'node:crypto';
 import { example } from '../support/components.js';
 import { Connection, range, sleep, timed, until } from '../support/load.js';
 import { later } from '../support/processes.js';
-import { count, counted, repeating } from './acting.js';
+import { atOnce, count, counted, repeating } from './acting.js';
 
 const allowance = 1_000;
 
@@ -19,41 +19,48 @@ async function prepareHolding({ viewfold, tenant }) {
   await tenant.createLog('log', example('counter'));
   const { authorization } = tenant;
   const ways = {
-    'live reads': ['GET', '/logs/log/events', `${authorization}accept: text/event-stream\r\n`],
-    'waiting queries': ['POST', '/logs/log/views/view/query?after=1&timeout_ms=60000', authorization],
-    'idle connections': ['GET', '/logs/log/events?limit=1', authorization],
+    'live reads': () => ['GET', '/logs/log/events?tail=0', `${authorization}accept: text/event-stream\r\n`],
+    'waiting queries': () => [
+      'POST',
+      `/logs/log/views/view/query?after=${last + 1}&timeout_ms=60000`,
+      authorization,
+    ],
   };
-  let [attempts, refusals, held] = [[], 0, []];
+  let [attempts, refusals, held, last] = [[], 0, [], 0];
+  /** Neither request ends unless it is refused, and then its connection stays open for as long as it may. */
   async function attempt(way) {
-    const connection = await Connection.open(viewfold.gateway.url);
-    const made = { way, connection, refused: false };
+    const made = { way, connection: await Connection.open(viewfold.gateway.url) };
     attempts.push(made);
-    connection.send(...ways[way]).catch(() => {
-      made.refused = true;
+    made.connection.send(...ways[way]()).catch(() => {
+      made.way = 'idle connections';
       refusals++;
     });
   }
+  const attemptBoth = () => Promise.all(Object.keys(ways).map(attempt));
   const release = () => attempts.splice(0).forEach(({ connection }) => connection.close());
   later(release);
   return {
-    async before() {
+    async before(calm) {
       refusals = 0;
-      for (const way of Object.keys(ways)) {
-        for (const _ of range(allowance / 50))
-          await Promise.all([sleep(20), ...range(50).map(() => attempt(way))]);
-      }
+      for (const _ of range((1.2 * allowance) / 40)) await Promise.all([sleep(20), atOnce(40, attemptBoth)]);
       await until(() => refusals > 0);
-      await sleep(500);
+      await calm();
     },
     async disturb(goesOn) {
-      for (; goesOn(); await sleep(20)) await attempt('live reads');
-      const open = attempts.filter(({ connection, refused }) => !refused && !connection.closed);
-      held = Object.keys(ways).map((way) => [way, open.filter((made) => made.way === way).length]);
-      assert(held[0][1] > 0, 'The tenant held no live read.');
+      for (; goesOn(); await sleep(40)) await attemptBoth();
+      const open = attempts.filter(({ connection }) => !connection.closed);
+      const countOf = (way) => open.filter((made) => made.way === way).length;
+      held = [...Object.keys(ways), 'idle connections'].map((way) => `${count(countOf(way))} ${way}`);
+      for (const way of Object.keys(ways))
+        assert(countOf(way) > allowance / 10, `The tenant held few ${way}.`);
     },
-    after: release,
-    proof: () =>
-      `${held.map(([way, number]) => `${count(number)} ${way}`).join(', ')} held, and more refused`,
+    async after() {
+      release();
+      // A query goes on waiting when its client has left, and would do so through the quiet period.
+      await until(() => counted(tenant.send('POST', '/logs/log/append', 'next')));
+      last++;
+    },
+    proof: () => `${held.join(', ')} held, and more refused`,
   };
 }
 

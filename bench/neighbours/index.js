@@ -13,7 +13,7 @@ import { viewScenes } from './view-scenes.js';
  * A scene has a `title`, perhaps `settings`, and `prepare({ viewfold, tenant, neighbour, scaled })`, which gives:
  * - `disturb(goesOn)`: the disturbed period. It acts while `goesOn()`, and ends when its last request has.
  * - `proof()`: asserts that the disturbance happened, and says how much of it.
- * - perhaps `before()` and `after()`, which run around each disturbed period and belong to no period.
+ * - perhaps `before(calm)` and `after()`, which run around each disturbed period and belong to no period.
  * It may also ask for `length` times the usual time, for a neighbour that `reconnects`, and for `wakes`.
  */
 export const scenes = {
@@ -118,12 +118,13 @@ async function alternate(viewfold, { before, disturb, after }, eachMs) {
   };
   const quietMs = eachMs / (periods + 1);
   const usualCores = await viewfold.coresUsed(() => period('quiet', () => sleep(quietMs)));
+  const calm = () => calmDown(viewfold, calming.factor * usualCores);
   console.error(`The neighbour alone keeps ${round(usualCores)} cores busy.`);
   while (lengthOf('disturbed') < eachMs) {
-    await before?.();
+    await before?.(calm);
     await period('disturbed', (fromMs) => disturb(() => Date.now() < fromMs + eachMs / periods));
     await after?.();
-    await calmDown(viewfold, calming.factor * usualCores);
+    await calm();
     const isLast = lengthOf('disturbed') >= eachMs;
     await period('quiet', () => sleep(isLast ? Math.max(quietMs, eachMs - lengthOf('quiet')) : quietMs));
   }

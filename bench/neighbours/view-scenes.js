@@ -20,8 +20,7 @@ function waking(title, views, componentOf) {
     const times = [];
     async function wakeAll() {
       const { sequence } = await tenant.json('POST', '/logs/log/append', 'wake');
-      for (const view of range(viewCount))
-        assert.equal((await queryAfter(tenant, view, sequence)).count, sequence);
+      await atOnce(viewCount, async (view) => assert.equal((await queryAfter(tenant, view, sequence)).count, sequence));
     }
     return {
       disturb: async () => times.push(await timed(wakeAll)),
