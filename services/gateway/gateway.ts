@@ -91,7 +91,7 @@ export function startGateway(settings: Settings, logger: Logger) {
       passes: new Passes(),
       transfers: new Transfers(settings),
     };
-    const schemaPool = scope.add(new SchemaPool());
+    const schemaPool = scope.add(new SchemaPool(settings['limits.schema_processes']));
     const context: GatewayContext = {
       ...backend,
       ...shared,

@@ -11,7 +11,7 @@ export interface CheckJob {
 }
 
 export interface Checked {
-  /** How many of the events were dealt with before it was another tenant's turn. */
+  /** How many of the events were dealt with before the job's time was up. */
   count: number;
   /** At most one for each append: its later events are passed over. */
   faults: (Fault & { event: number })[];

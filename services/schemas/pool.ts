@@ -1,95 +1,82 @@
+import assert from 'node:assert';
 import { LRUCache } from 'lru-cache';
 import { unavailable } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import type { Service } from '../common/service.ts';
-import { deferred, type Deferred } from '../common/waiting.ts';
+import { Turns } from '../common/turns.ts';
 import type { Jobs, Request } from './jobs.ts';
 import { SchemaProcess } from './process.ts';
 
-interface Waiting extends Deferred<unknown> {
-  tenantId: string;
-  request: Request;
+interface Idle {
+  process: SchemaProcess;
+  timeout: NodeJS.Timeout;
 }
 
 /**
- * Shares a few schema processes among tenants, and starts them when they are needed. A tenant has one job
- * running at a time, and slow tenants together get half of the processes. Callers bound what waits here.
+ * Gives each tenant a schema process of its own, for as long as it uses it and nobody needs the place.
+ * A tenant has one job running at a time, and slow tenants share a few. Callers bound what waits here.
  */
 export class SchemaPool implements Service {
-  private readonly processes = new Set<SchemaProcess>();
-  private idle: SchemaProcess[] = [];
-  private readonly waiting = new Set<Waiting>();
-  private readonly running = new Set<string>();
-  private readonly slow = new LRUCache<string, true>({ max: 10_000, ttl: 60_000 });
-  private starting = false;
+  /** By tenant, the longest idle first. */
+  private readonly idle = new Map<string, Idle>();
+  private readonly busy = new Set<SchemaProcess>();
+  private readonly slow = new LRUCache<string, true>({ max: 10_000, ttl: limits.schemas.slowForMs });
+  private readonly turns: Turns;
+  private readonly slowTurns: Turns;
   private stopped = false;
 
+  constructor(private readonly processesMax: number) {
+    const turns = (total: number) =>
+      new Turns('jobs about schemas', { running: 1, waiting: Infinity, total });
+    this.turns = turns(processesMax);
+    this.slowTurns = turns(Math.min(limits.schemas.slowJobsMax, Math.floor(processesMax / 2)));
+  }
+
   run<Name extends keyof Jobs>(tenantId: string, name: Name, job: Parameters<Jobs[Name]>[0]) {
-    const waiting = { ...deferred<unknown>(), tenantId, request: { name, job } as Request };
-    this.waiting.add(waiting);
-    this.dispatch();
-    return waiting.promise as Promise<ReturnType<Jobs[Name]>>;
+    const inTurn = () => this.turns.run(tenantId, () => this.runNow(tenantId, { name, job } as Request));
+    const result = this.slow.has(tenantId) ? this.slowTurns.run(tenantId, inTurn) : inTurn();
+    return result as Promise<ReturnType<Jobs[Name]>>;
   }
 
   stop(): void {
     this.stopped = true;
-    for (const process of this.processes) process.stop();
-    this.dispatch();
+    for (const tenantId of this.idle.keys()) this.takeIdle(tenantId)?.stop();
+    for (const process of this.busy) process.stop();
   }
 
-  private dispatch(): void {
-    if (this.stopped) return this.refuseAll(unavailable('The gateway is stopping. Try again.'));
-    for (const process of this.processes) if (process.ended) this.processes.delete(process);
-    this.idle = this.idle.filter((process) => !process.ended);
-    for (const job of this.waiting) {
-      if (!this.mayRun(job.tenantId)) continue;
-      // The last one used has the most schemas compiled.
-      const process = this.idle.pop();
-      if (!process) return void this.grow();
-      this.waiting.delete(job);
-      void this.runOn(process, job);
-    }
-  }
-
-  private mayRun(tenantId: string): boolean {
-    if (this.running.has(tenantId)) return false;
-    if (!this.slow.has(tenantId)) return true;
-    return [...this.running].filter((id) => this.slow.has(id)).length < limits.schemaProcessesMax / 2;
-  }
-
-  private async runOn(
-    process: SchemaProcess,
-    { tenantId, request, resolve, reject }: Waiting,
-  ): Promise<void> {
-    this.running.add(tenantId);
-    await process.run(request).then(resolve, reject);
-    if (process.ended || process.processorMs > limits.schemas.slowJobMs) this.slow.set(tenantId, true);
-    this.running.delete(tenantId);
-    this.idle.push(process);
-    this.dispatch();
-  }
-
-  private async grow(): Promise<void> {
-    if (this.starting || this.processes.size >= limits.schemaProcessesMax) return;
-    this.starting = true;
+  private async runNow(tenantId: string, request: Request): Promise<unknown> {
+    if (this.stopped) throw unavailable('The gateway is stopping. Try again.');
+    const process = this.processOf(tenantId);
+    this.busy.add(process);
+    assert(this.busy.size + this.idle.size <= this.processesMax);
     try {
-      const process = new SchemaProcess();
-      this.processes.add(process);
       await process.ready;
-      this.idle.unshift(process);
-    } catch (error) {
-      // Otherwise the next job to end takes up those that wait.
-      if (this.running.size === 0)
-        this.refuseAll(unavailable('Schemas cannot be checked now. Try again.', error));
-      return;
+      if (this.slow.has(tenantId)) process.lowerPriority();
+      return await process.run(request);
     } finally {
-      this.starting = false;
+      this.busy.delete(process);
+      if (process.ended || process.processorMs > limits.schemas.slowJobMs) this.slow.set(tenantId, true);
+      if (!process.ended) {
+        const timeout = setTimeout(() => this.takeIdle(tenantId)?.stop(), limits.schemas.idleMs);
+        this.idle.set(tenantId, { process, timeout });
+      }
     }
-    this.dispatch();
   }
 
-  private refuseAll(error: Error): void {
-    for (const { reject } of this.waiting) reject(error);
-    this.waiting.clear();
+  private processOf(tenantId: string): SchemaProcess {
+    const own = this.takeIdle(tenantId);
+    // A priority cannot be raised again.
+    if (own && !own.ended && (!own.lowered || this.slow.has(tenantId))) return own;
+    own?.stop();
+    const [longestIdle] = this.idle.keys();
+    if (this.busy.size + this.idle.size >= this.processesMax) this.takeIdle(longestIdle!)?.stop();
+    return new SchemaProcess();
+  }
+
+  private takeIdle(tenantId: string): SchemaProcess | undefined {
+    const idle = this.idle.get(tenantId);
+    this.idle.delete(tenantId);
+    clearTimeout(idle?.timeout);
+    return idle?.process;
   }
 }

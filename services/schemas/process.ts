@@ -1,12 +1,28 @@
 import { fork, type ChildProcess } from 'node:child_process';
+import { createRequire } from 'node:module';
+import { getPriority, setPriority } from 'node:os';
 import { unavailable, ViewfoldError } from '../common/errors.ts';
 import { limits, MiB } from '../common/limits.ts';
 import { packagePath } from '../common/paths.ts';
+import { packagesAround, permissionFlags } from '../common/permissions.ts';
 import { deferred, type Deferred } from '../common/waiting.ts';
 import type { Reply, Request } from './jobs.ts';
 
 /** A process keeps its own time limits. This is for one that has stopped answering altogether. */
 const silenceMsMax = 10 * limits.schemaCheckMs;
+
+const readable = [
+  ...['package.json', 'dist/services/schemas', 'dist/services/common', 'node_modules'].map((path) =>
+    packagePath(path),
+  ),
+  packagesAround(createRequire(import.meta.url).resolve('ajv')),
+];
+
+/** Node's flags for a schema process. */
+export const confinement = [
+  ...permissionFlags(readable),
+  `--max-old-space-size=${limits.schemaProcessHeapBytes / MiB}`,
+];
 
 /** The process ended in the middle of a job. */
 export class ProcessLost extends ViewfoldError {
@@ -15,10 +31,11 @@ export class ProcessLost extends ViewfoldError {
   }
 }
 
-/** A child process for the code that is generated from tenants' schemas. It gets no credentials. */
+/** A child process for the code that is generated from one tenant's schemas. It can read only our code. */
 export class SchemaProcess {
   readonly ready: Promise<unknown>;
   ended = false;
+  lowered = false;
   /** What the last job cost. Time on the clock would blame a tenant for a busy machine. */
   processorMs = 0;
   private readonly child: ChildProcess;
@@ -26,7 +43,7 @@ export class SchemaProcess {
 
   constructor() {
     this.child = fork(packagePath('dist/services/schemas/main.js'), {
-      execArgv: [`--max-old-space-size=${limits.schemaProcessHeapBytes / MiB}`],
+      execArgv: confinement,
       env: {},
       stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
       serialization: 'advanced',
@@ -43,7 +60,9 @@ export class SchemaProcess {
     this.child.on('error', (error) =>
       this.end(unavailable('Schemas cannot be checked now. Try again.', error)),
     );
-    this.ready = this.reply();
+    this.ready = this.reply().catch((error: unknown) => {
+      throw unavailable('Schemas cannot be checked now. Try again.', error);
+    });
   }
 
   /** One at a time. */
@@ -52,6 +71,16 @@ export class SchemaProcess {
     // A failure to send means that the process is ending, which is reported above.
     this.child.send(request, () => {});
     return reply;
+  }
+
+  lowerPriority(): void {
+    if (this.lowered) return;
+    this.lowered = true;
+    try {
+      setPriority(this.child.pid!, Math.min(getPriority() + 10, 19));
+    } catch {
+      // It has just ended, which its job reports.
+    }
   }
 
   stop(): void {

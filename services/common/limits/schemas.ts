@@ -10,8 +10,14 @@ export const schemas = {
   listedIntegersMax: 64,
   alternativesMax: 1_024,
 
-  /** A tenant with a job that took this much processor time counts as slow for a minute. */
+  /** A tenant with a job that took this much processor time counts as slow for `slowForMs`. */
   slowJobMs: 200,
+  slowForMs: 60_000,
+  /** At once, of all slow tenants together. */
+  slowJobsMax: 2,
+
+  /** A tenant's process ends after this long without a job. */
+  idleMs: 300_000,
 
   textLengthMax: 300,
 } as const;

@@ -1,5 +1,6 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { expect, test } from 'vitest';
+import { confinement } from '../../../services/schemas/process.ts';
 import { ok, outcome, type Client } from '../../support/http.ts';
 import { ownInstallation, sharedInstallation, type Gateway } from '../../support/installation.ts';
 import { newLog, range } from '../../support/logs.ts';
@@ -128,4 +129,26 @@ test('schemas hold without Postgres and across the loss of their process, which 
   const stateOf = () =>
     spawnSync('ps', ['-o', 'stat=', '-p', `${child}`], { encoding: 'utf8' }).stdout.trim();
   await expect.poll(stateOf).toMatch(/^(Z.*)?$/);
+});
+
+test('each tenant has a confined process of its own, and the longest idle makes room', async () => {
+  const gateway = await installation.addGateway({ VIEWFOLD_LIMITS_SCHEMA_PROCESSES: 2 });
+  const [logs, pids] = [[], []] as [Awaited<ReturnType<typeof logWith>>[], number[]];
+  for (const _ of range(3)) {
+    logs.push(await logWith((await installation.newTenant()).at(gateway), { type: 'integer' }));
+    pids.push(...childrenOf(gateway).filter((pid) => !pids.includes(pid)));
+  }
+  expect(pids).toHaveLength(3);
+  await expect.poll(() => childrenOf(gateway).toSorted()).toEqual(pids.slice(1).toSorted());
+
+  const command = execFileSync('ps', ['-ww', '-o', 'args=', '-p', `${pids[2]}`], { encoding: 'utf8' });
+  expect(command).toContain(confinement.join(' '));
+  for (const attempt of ['fs.readFileSync(process.execPath)', "child_process.execSync('true')"]) {
+    const { stderr } = spawnSync(process.execPath, [...confinement, '-e', attempt], { encoding: 'utf8' });
+    expect(stderr).toContain('ERR_ACCESS_DENIED');
+  }
+  const answers = await Promise.all(
+    logs.flatMap((log) => ['1', '"a"'].map((body) => log.append(body, typed))),
+  );
+  expect(answers.map(({ status }) => status)).toEqual([200, 422, 200, 422, 200, 422]);
 });
