@@ -2,14 +2,15 @@
 import { Type, type Static } from 'typebox';
 import type { BasinSettings, StreamDefaults } from '../../catalog/basins.ts';
 import type { Log } from '../../catalog/logs.ts';
-import { exactly, whole } from '../http/schemas.ts';
+import { invalid } from '../../common/errors.ts';
+import { exactly } from '../http/schemas.ts';
 import { notOffered } from './errors.ts';
-import { maybe } from './json.ts';
+import { maybe, u64 } from './json.ts';
 
 export const streamConfig = exactly({
   storage_class: maybe(Type.Enum(['standard', 'express'])),
   retention_policy: Type.Optional(
-    Type.Union([exactly({ age: whole('', 1) }), exactly({ infinite: exactly({}) }), Type.Null()]),
+    Type.Union([exactly({ age: u64 }), exactly({ infinite: exactly({}) }), Type.Null()]),
   ),
   timestamping: maybe(
     exactly({
@@ -17,7 +18,7 @@ export const streamConfig = exactly({
       uncapped: maybe(Type.Boolean()),
     }),
   ),
-  delete_on_empty: maybe(exactly({ min_age_secs: maybe(whole('')) })),
+  delete_on_empty: maybe(exactly({ min_age_secs: maybe(u64) })),
 });
 
 export const basinConfig = exactly({
@@ -43,6 +44,8 @@ const noBasinConfig = { create_stream_on_append: null, create_stream_on_read: nu
 export function streamChangesOf(config: StreamConfig): StreamDefaults {
   const { storage_class: storageClass, retention_policy: policy, timestamping } = config;
   const onEmpty = config.delete_on_empty;
+  if (policy && 'age' in policy) checkSecs('retention_policy.age', policy.age, 1);
+  checkSecs('delete_on_empty.min_age_secs', onEmpty?.min_age_secs ?? 0, 0);
   const { mode, uncapped } = timestamping === null ? { mode: null, uncapped: null } : (timestamping ?? {});
   return {
     ...named('storageClass', storageClass),
@@ -99,6 +102,12 @@ function describe(settings: StreamDefaults): StreamConfig {
     timestamping: { mode: timestamping ?? 'client-prefer', uncapped: uncapped ?? false },
     delete_on_empty: { min_age_secs: deleteOnEmptySecs ?? 0 },
   };
+}
+
+/** To S2, JSON is bad only if a value has the wrong type. One that is out of range is invalid. */
+function checkSecs(field: string, secs: number, least: number): void {
+  if (secs < least || secs > Number.MAX_SAFE_INTEGER)
+    throw invalid(`The field "${field}" must be from ${least} to ${Number.MAX_SAFE_INTEGER} seconds.`);
 }
 
 function named<Name extends string, Value>(name: Name, value: Value | null | undefined) {

@@ -2,7 +2,7 @@
 import type { FastifyRequest } from 'fastify';
 import { isBasinName, type Basin, type StreamDefaults } from '../../catalog/basins.ts';
 import type { Log } from '../../catalog/logs.ts';
-import { hasCode, invalid } from '../../common/errors.ts';
+import { hasCode, invalid, messageOf } from '../../common/errors.ts';
 import { assertReaches, type Caller } from '../../backend/caller.ts';
 import type { GatewayContext } from '../context.ts';
 import { streamConfig, wholeStreamOf, withDefaults } from './config.ts';
@@ -20,6 +20,15 @@ export type StreamRequest = FastifyRequest<{ Params: { stream: string } }>;
 export const basinNameRule = 'A basin\'s name is 8 to 48 of a-z, 0-9 and "-", with no "-" at either end.';
 
 const parseConfig = jsonParser(streamConfig);
+
+/** Checked whether or not it is needed. */
+function settingsIn(header: string): StreamDefaults {
+  try {
+    return wholeStreamOf(parseConfig(Buffer.from(header)));
+  } catch (error) {
+    throw s2Error('bad_header', `The header s2-stream-config is not valid. ${messageOf(error)}`);
+  }
+}
 
 export const deletionPending = (name: string) =>
   s2Error('basin_deletion_pending', `The basin ${name} is being deleted.`);
@@ -80,7 +89,7 @@ export async function withStream<T>(
 ): Promise<T> {
   const { caller, method, headers, params } = request;
   const header = headers['s2-stream-config']?.toString();
-  const config = header === undefined ? undefined : parseConfig(Buffer.from(header));
+  const settings = header === undefined ? undefined : settingsIn(header);
   const place = await placeOf(context, request, params.stream, false);
   const { createOnAppend, createOnRead } = place.basin.settings;
   try {
@@ -90,7 +99,7 @@ export async function withStream<T>(
     if (!creates || !hasCode(error, 'log_not_found')) throw error;
   }
   const current = await placeOf(context, request, params.stream);
-  await createStream(context, caller, current, wholeStreamOf(config)).catch((error: unknown) => {
+  await createStream(context, caller, current, settings ?? wholeStreamOf()).catch((error: unknown) => {
     if (!hasCode(error, 'already_exists')) throw error;
   });
   return context.directory.withLog(caller, place.name, work);
