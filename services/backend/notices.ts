@@ -13,6 +13,8 @@ interface Topics {
   /** The requests that a gateway has admitted lately, by tenant and lane. */
   admitted: [id: string, count: number][];
   rotate: null;
+  /** The hash of a producer's epoch whose first append is under way. */
+  epochStart: string;
   /** The id of a gateway that is running. */
   alive: string;
 }

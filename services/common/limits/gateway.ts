@@ -38,6 +38,12 @@ export const gateway = {
   signingKeySpareSecs: 24 * 3600,
   tokenSkewSecs: 60,
 
+  /** How long an append of a producer's new epoch waits without a sign of the first. The protocol's tests allow 5 s. */
+  epochStartWaitMs: 3_000,
+  epochStartSignMs: 250,
+  /** A long-poll from `offset=now` waits no longer, so that its client soon has an offset to go on from. */
+  pollFromNowMs: 2_000,
+
   cloudEventMembersMax: 1_000,
 
   smallBodyBytes: 16 * KiB,

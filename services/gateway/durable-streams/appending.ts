@@ -10,6 +10,7 @@ import { storeAppend } from '../appending/store.ts';
 import type { GatewayContext } from '../context.ts';
 import { bytesOf } from '../http/bodies.ts';
 import { statusOf } from '../http/errors.ts';
+import type { EpochStarts } from './epoch-starts.ts';
 import { nameOf, tellEnd } from './finding.ts';
 import { lifetimeOf, mediaTypeOf, orderingOf, sameLifetime, type AskedLifetime } from './headers.ts';
 import { cutBytes, cutJson, defaultType, essenceOf, isJson } from './messages.ts';
@@ -29,7 +30,10 @@ export const typeMismatch = ({ contentType }: Log) =>
 
 /** POST, and the first events of a PUT. */
 export class Appending {
-  constructor(private readonly context: GatewayContext) {}
+  constructor(
+    private readonly context: GatewayContext,
+    private readonly epochStarts: EpochStarts,
+  ) {}
 
   async post(request: FastifyRequest, reply: FastifyReply): Promise<void> {
     const ordering = orderingOf(request.raw.headers);
@@ -80,24 +84,26 @@ export class Appending {
     return { kind: 'append', groups, batch: bodies.length > 1, ordering, expectedSequence, fencingToken };
   }
 
-  /**
-   * Producers send several appends at once, and a small one can overtake the first of a new epoch. The
-   * protocol's answer to that is 400, on which clients drop the events, so the first gets time to arrive.
-   */
+  /** An append that has overtaken the first of its epoch is tried again until that is stored. */
   private async store(request: FastifyRequest, reply: FastifyReply, log: Log, append: Append) {
-    const deadlineMs = performance.now() + limits.epochStartWaitMs;
-    for (let refusals = 0; ; refusals++) {
-      const isLast = performance.now() > deadlineMs;
-      try {
-        return await storeAppend(this.context, request.caller, log, append);
-      } catch (error) {
-        if (isLast || !lacksEpochStart(error)) throw error;
+    const attempt = () => storeAppend(this.context, request.caller, log, append);
+    const unlessEarly = (error: unknown) => {
+      if (!lacksEpochStart(error)) throw error;
+    };
+    const stored = await attempt().catch(unlessEarly);
+    if (stored) return stored;
+    return this.epochStarts.waiting(request, async (wait) => {
+      for (let refusals = 0; ; refusals++) {
+        await this.context.streams.longPoll(request, reply, async (signal) => {
+          const leftMs = Math.max(0, wait.deadlineMs - performance.now());
+          await sleep(Math.min(backoffMs(refusals, 1_000), leftMs), signal);
+          signal.throwIfAborted();
+        });
+        if (performance.now() >= wait.deadlineMs) return attempt();
+        const receipt = await attempt().catch(unlessEarly);
+        if (receipt) return receipt;
       }
-      await this.context.streams.longPoll(request, reply, async (signal) => {
-        await sleep(backoffMs(refusals, 1_000), signal);
-        signal.throwIfAborted();
-      });
-    }
+    });
   }
 
   /** A client may send the same headers with every request, so the stream's own lifetime passes. */

@@ -1,5 +1,5 @@
 /** The Durable Streams protocol. A stream is the log that has the rest of the path as its name. */
-import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { FastifyReply, FastifyRequest, preParsingHookHandler } from 'fastify';
 import { Type } from 'typebox';
 import { limits } from '../../common/limits.ts';
 import type { GatewayContext } from '../context.ts';
@@ -11,6 +11,7 @@ import { logParams, text } from '../http/schemas.ts';
 import type { App } from '../http/server.ts';
 import { Appending } from './appending.ts';
 import { Creating } from './creating.ts';
+import { EpochStarts } from './epoch-starts.ts';
 import { nameOf, orGone } from './finding.ts';
 import { streamsPath } from './headers.ts';
 import { describe, read } from './reading.ts';
@@ -75,7 +76,8 @@ const schemas = {
 
 export function durableStreamRoutes(api: App, context: GatewayContext): void {
   const { directory, lifecycles } = context;
-  const appending = new Appending(context);
+  const epochStarts = new EpochStarts(context.notices);
+  const appending = new Appending(context, epochStarts);
   const creating = new Creating(context, appending);
 
   async function remove(request: FastifyRequest, reply: FastifyReply): Promise<void> {
@@ -95,10 +97,19 @@ export function durableStreamRoutes(api: App, context: GatewayContext): void {
       if (!reply.sent) reply.send(body);
     };
 
+  const preParsing: preParsingHookHandler = (request, _reply, payload, done) => {
+    epochStarts.note(request);
+    done(null, payload);
+  };
+
   void api.register((app, _options, done) => {
     allowAnyOrigin(app, url);
     app.put(url, { config: writer, schema: schemas.create }, handling(creating.put.bind(creating)));
-    app.post(url, { config: writer, schema: schemas.append }, handling(appending.post.bind(appending)));
+    app.post(
+      url,
+      { config: writer, schema: schemas.append, preParsing },
+      handling(appending.post.bind(appending)),
+    );
     app.head(url, { config: reader, schema: schemas.describe }, handling(describe.bind(null, context)));
     app.get(
       url,

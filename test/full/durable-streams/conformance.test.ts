@@ -3,7 +3,10 @@ import { runConformanceTests } from '@durable-streams/server-conformance-tests';
 import { afterAll, beforeAll, vi } from 'vitest';
 import { sharedInstallation } from '../../support/installation.ts';
 
-const installation = sharedInstallation({ workers: 0, env: { VIEWFOLD_LONG_POLL_MS: '2000' } });
+// Vitest's defaults, which the suite is written for, in place of ours.
+vi.setConfig({ testTimeout: 5_000 });
+
+const installation = sharedInstallation({ workers: 0 });
 const options = { baseUrl: '' };
 
 beforeAll(async () => {
