@@ -5,7 +5,8 @@ import { noBytes } from '../../common/binary.ts';
 import { invalid, messageOf, tooLarge } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import { decodeText } from '../../common/text.ts';
-import { type Transfers } from './transfers.ts';
+import type { Passes } from './passes.ts';
+import type { Transfers } from './transfers.ts';
 
 /** How a route takes its body. The Content-Type has no say. */
 export interface BodyRule {
@@ -36,12 +37,17 @@ function parseJson(bytes: Buffer): unknown {
 
 type Done = (error: Error | null, body?: unknown) => void;
 
-export function readBodies(app: FastifyInstance, transfers: Transfers): void {
+interface Shares {
+  passes: Passes;
+  transfers: Transfers;
+}
+
+export function readBodies(app: FastifyInstance, shares: Shares): void {
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('*', (request, payload, done) => {
     const rule = request.bodyRule ?? noBody;
-    if (rule.as === 'bytes') return collect(request, payload, rule, transfers, done);
-    collect(request, payload, rule, transfers, (error, bytes) => {
+    if (rule.as === 'bytes') return collect(request, payload, rule, shares, done);
+    collect(request, payload, rule, shares, (error, bytes) => {
       let body;
       try {
         if (!error) body = parseJson(bytes as Buffer);
@@ -59,7 +65,7 @@ function collect(
   request: FastifyRequest,
   payload: Readable,
   rule: BodyRule,
-  transfers: Transfers,
+  { passes, transfers }: Shares,
   done: Done,
 ) {
   const { 'content-encoding': encoding, 'content-length': declared } = request.raw.headers;
@@ -88,7 +94,11 @@ function collect(
         throw tooLarge(gzipped ? `${rule.what}, unpacked,` : rule.what, rule.bytesMax);
       // A chunk costs more than its bytes, which matters when a body comes a byte at a time.
       if (chunks.push(chunk) % 1_024 === 0) chunks.push(Buffer.concat(chunks.splice(-1_023)));
-      if (length > limits.gateway.uncountedBytes) transfers.hold(request, length - request.heldBytes);
+      if (length <= limits.gateway.uncountedBytes) return;
+      transfers.hold(request, length - request.heldBytes);
+      const pass = passes.wait(request.caller?.tenant.id ?? request.ip);
+      if (pass) source.pause();
+      void pass?.then(() => source.resume());
     } catch (error) {
       fail(error);
     }

@@ -15,7 +15,7 @@ export type App = ReturnType<typeof createServer>;
 
 /** A Fastify instance with the behaviour that all routes share. */
 export function createServer(context: GatewayContext) {
-  const { settings, logger, transfers } = context;
+  const { settings, logger } = context;
   const silenceMs = settings['limits.client_silence_ms'];
   const onError = errorHandler(logger);
   const app = Fastify({
@@ -44,7 +44,7 @@ export function createServer(context: GatewayContext) {
   app.setNotFoundHandler(noSuchRoute);
   for (const name of ['caller', 'response', 'bodyRule', 'handling']) app.decorateRequest(name, null);
   app.decorateRequest('heldBytes', 0);
-  readBodies(app, transfers);
+  readBodies(app, context);
   observeRequests(app, context);
   allowOrigins(app, settings.cors_origins);
 
