@@ -58,6 +58,18 @@ def test_logs_are_made_listed_changed_and_deleted(connect: Connect) -> None:
         client.log("b").append("x")
 
 
+def test_a_key_goes_with_its_descendants(admin: ViewfoldAdmin, tenant: NewTenant, connect: Connect) -> None:
+    client = connect()
+    first, second = (client.keys.create("leaked", role="owner") for _ in range(2))
+    for leaked in (first, second):
+        assert connect(api_key=leaked.api_key).keys.create("heir").created_by == leaked.api_key_id
+
+    client.keys.revoke(first.api_key_id, descendants=True)
+    admin.tenants.revoke_key(tenant.tenant_id, second.api_key_id, descendants=True)
+
+    assert [each.name for each in admin.tenants.list_keys(tenant.tenant_id)] == ["first key"]
+
+
 def test_keys_and_tenants(admin: ViewfoldAdmin, tenant: NewTenant, connect: Connect) -> None:
     client = connect()
     key = client.keys.create("page", role="reader", expires_at=datetime(2099, 1, 1, tzinfo=UTC))

@@ -53,6 +53,23 @@ test('an owner creates and revokes a key, whose holder is told of both limits', 
   await textOf(reader.getByRole('alert')).toContain('revoked');
 });
 
+test('a key with a prefix signs in, and the operator revokes it with its descendants', async () => {
+  const { http, visit } = await newTenant();
+  const client = new Viewfold({ url: http.url, apiKey: http.key });
+  const { apiKey, apiKeyId } = await client.keys.create('leaked', { role: 'owner', logPrefix: 'ord' });
+  await new Viewfold({ url: http.url, apiKey }).keys.create('heir');
+  await (await visit('/logs', apiKey)).getByRole('link', { name: 'orders' }).waitFor();
+
+  const page = await visit(`/tenants/${http.id}`, installation.admin.key);
+  await textOf(page.getByRole('row', { name: 'heir' })).toContain(apiKeyId.slice(0, 8));
+  await expectAccessible(page);
+  await press(page.getByRole('row', { name: 'leaked' }), 'Revoke');
+  await page.getByLabel('The keys that it made').selectOption('revoke');
+  await submit(page, 'Revoke');
+
+  await expect.poll(() => client.keys.list()).toMatchObject([{ name: 'first key' }]);
+});
+
 test('the operator manages tenants and sees the workers', async () => {
   const { url, key: adminKey } = installation.admin;
   const page = await open(`${url}/console#/tenants`);
