@@ -3,7 +3,7 @@ import { defineView } from 'viewfold/view';
 
 export default defineView({
   initial() {
-    for (let left = 6_000_000; left > 0; left--);
+    for (let left = 10_000_000; left > 0; left--);
     return { count: 0 };
   },
   apply: (state) => void state.count++,
