@@ -31,8 +31,11 @@ export class ViewClient {
     private readonly stores: ViewStores,
   ) {}
 
-  /** Has a worker try the component, and makes that worker the first leader. */
-  async start(versionId: string, spec: ViewSpec): Promise<void> {
+  /**
+   * Has a worker try the component, and makes that worker the first leader.
+   * @param replaced the version whose remembered queries it takes over.
+   */
+  async start(versionId: string, spec: ViewSpec, replaced = ''): Promise<void> {
     const lost = new Set<string>();
     for (let waits = 0; waits < 100;) {
       const candidates = this.stores.roster.candidates().filter(({ worker }) => !lost.has(worker));
@@ -54,7 +57,11 @@ export class ViewClient {
         lost.add(owner.worker);
         continue;
       }
-      await this.stores.records.update(versionId, (record) => (record ? undefined : newRecord(spec, owner)));
+      const first = {
+        ...newRecord(spec, owner),
+        queries: this.stores.records.entries.get(replaced)?.value.queries,
+      };
+      await this.stores.records.update(versionId, (record) => (record ? undefined : first));
       return;
     }
     throw unavailable('No worker is running, so the component cannot be tried. Start one, and deploy again.');
@@ -131,7 +138,14 @@ export class ViewClient {
   async shut(versionId: string): Promise<void> {
     await this.stores.records.update(versionId, (record) =>
       record && !record.deletedAtMs
-        ? { ...record, snapshots: [], anchors: undefined, skips: [], deletedAtMs: Date.now() }
+        ? {
+            ...record,
+            snapshots: [],
+            anchors: undefined,
+            queries: undefined,
+            skips: [],
+            deletedAtMs: Date.now(),
+          }
         : undefined,
     );
     await this.notify(versionId);

@@ -11,6 +11,7 @@ import { beforePin, originSequenceOf } from '../views/record.ts';
 import type { Verdict } from '../views/verdict.ts';
 import type { WorkerContext } from './context.ts';
 import type { Leader } from './leader.ts';
+import { knownQueriesOf } from './remembering.ts';
 import { Replays } from './replaying.ts';
 import { describeFailure } from './trial.ts';
 
@@ -24,7 +25,7 @@ export class Auditing {
   async run(leader: Leader, options: AuditOptions & { waitMs: number }): Promise<Verdict | undefined> {
     const deadlineMs = performance.now() + options.waitMs;
     const signal = AbortSignal.timeout(Math.ceil(options.waitMs));
-    const given = options.queries?.map((text) => Buffer.from(text, 'base64')) ?? leader.recentQueries;
+    const given = options.queries?.map((text) => Buffer.from(text, 'base64')) ?? knownQueriesOf(leader);
     const queries = given.length > 0 ? given : [noBytes];
     const { spec } = leader.tenure.record;
     return this.turns.run(spec.log.tenantId, async () => {

@@ -1,26 +1,24 @@
-import { digestOf } from '../audit/run.ts';
-import { noBytes } from '../common/binary.ts';
-import { unavailable, ViewfoldError } from '../common/errors.ts';
+import assert from 'node:assert';
 import { limits } from '../common/limits.ts';
 import { Turns } from '../common/turns.ts';
-import { GuestFailure, InstanceLost } from '../sandbox/failures.ts';
-import type { Instance } from '../sandbox/instance.ts';
+import { noRoomFor } from '../views/allowance.ts';
 import { pinOf, stopSequenceOf, type SnapshotPointer, type ViewRecord } from '../views/record.ts';
-import type { Snapshot } from '../views/snapshots.ts';
+import { bytesOf } from '../views/snapshots.ts';
 import type { WorkerContext } from './context.ts';
 import type { Leader } from './leader.ts';
-import { Replays } from './replaying.ts';
-import { Deposed } from './tenure.ts';
-import { describeFailure } from './trial.ts';
+import { historyOf } from './snapshotting.ts';
+import { forGateway, notVouched, vouch, type Vouched } from './vouching/vouching.ts';
 
 interface Attempt {
   pin: Promise<number>;
   againAtMs: number;
+  /** After a refusal for want of a query: those that there were, and how soon a new one may be tried. */
+  wanting?: { queries: Uint8Array[]; againAtMs: number };
 }
 
 /**
  * Moves a view's pin, so that the events before it can be purged. The state there is then all that is left
- * of them. So it comes from an instance that has served no query, must answer the same after a restore, and is stored twice.
+ * of them. So it must be vouched for, and is stored twice.
  */
 export class Pinning {
   private readonly turns = new Turns('moves of a pin', limits.worker.turns.pins);
@@ -32,104 +30,91 @@ export class Pinning {
   move(leader: Leader, sequence: number): Promise<number> {
     const { tenure } = leader;
     const last = this.attempts.get(leader);
-    if (last && performance.now() < last.againAtMs) return last.pin;
+    const newlyAsked = last?.wanting && last.wanting.queries !== leader.recentQueries;
+    if (last && performance.now() < (newlyAsked ? last.wanting! : last).againAtMs) return last.pin;
     const until = leader.settledUpTo(sequence);
     if (until <= pinOf(tenure.record)) return Promise.resolve(pinOf(tenure.record));
     const attempt: Attempt = {
       againAtMs: Infinity,
-      pin: this.turns.run(tenure.record.spec.log.tenantId, async () => {
-        const clock = { fromMs: performance.now() };
-        try {
-          await this.anchor(leader, until, clock);
-          return pinOf(tenure.record);
-        } catch (error) {
-          throw forGateway(error);
-        } finally {
-          attempt.againAtMs =
-            performance.now() +
-            limits.worker.pinCostFactor *
-              Math.min(performance.now() - clock.fromMs, limits.worker.pinReplayMsMax);
-        }
-      }),
+      pin: this.turns.run(tenure.record.spec.log.tenantId, () => this.try(leader, until, attempt)),
     };
     this.attempts.set(leader, attempt);
     return attempt.pin;
   }
 
-  private async anchor(
-    { tenure, recentQueries }: Leader,
-    until: number,
-    clock: { fromMs: number },
-  ): Promise<void> {
+  private async try(leader: Leader, until: number, attempt: Attempt): Promise<number> {
+    const { pinCostFactor, pinLoadMsMax, pinReplayMsMax: replayMsMax } = limits.worker;
+    const { tenure, recentQueries: queries } = leader;
+    const { record } = tenure;
+    let fromMs = performance.now();
+    const restFor = (factor: number) =>
+      performance.now() + factor * Math.min(performance.now() - fromMs, replayMsMax);
+    try {
+      const signal = AbortSignal.timeout(pinLoadMsMax);
+      const vouched = await vouch(this.context, leader, record, { until, replayMsMax, signal });
+      const { finding } = vouched;
+      if (finding === 'untold' || finding === 'empty') attempt.wanting = { queries, againAtMs: restFor(1) };
+      if (finding !== 'alike') throw notVouched(finding);
+      await this.context.uploads.run(record.spec.log.tenantId, () => this.anchor(leader, record, vouched));
+      // A replay that has moved the pin is never done again, so it needs no rest.
+      fromMs += vouched.replayMs;
+      return pinOf(tenure.record);
+    } catch (error) {
+      throw forGateway(error);
+    } finally {
+      attempt.againAtMs = restFor(pinCostFactor);
+    }
+  }
+
+  private async anchor({ tenure }: Leader, replayed: ViewRecord, vouched: Vouched): Promise<void> {
+    assert(vouched.finding === 'alike');
     const { snapshots } = this.context.stores;
     const { record, versionId, epoch } = tenure;
-    const unqueried = { ...record, snapshots: record.snapshots.filter(({ queried }) => !queried) };
-    const replays = new Replays(this.context, unqueried, AbortSignal.timeout(limits.worker.pinLoadMsMax));
+    const { snapshot } = vouched;
+    const { sequence } = snapshot;
+    const keptFrom = await this.findRoom(record, vouched);
     const anchors: SnapshotPointer[] = [];
-    const store = async (snapshot: Snapshot) => {
-      const blob = await snapshots.put(`${versionId}.anchor`, epoch, record.spec.component, snapshot);
-      anchors.push({ blob, sequence: snapshot.sequence, bytes: snapshot.state.length, queried: false });
-    };
-    let lease = await replays.open(until);
     try {
-      await replays.advance(lease.instance, until, performance.now() + limits.worker.pinReplayMsMax);
-      clock.fromMs = performance.now();
-      const snapshot = await lease.instance.snapshot();
-      const queries = recentQueries.length > 0 ? recentQueries : [noBytes];
-      const answers = await answersOf(lease.instance, queries);
-      lease.release();
-      lease = await replays.openBlank();
-      await lease.instance.restore(snapshot);
-      if (answers !== (await answersOf(lease.instance, queries))) {
-        throw new ViewfoldError(
-          'view_failed',
-          'It answers otherwise after a restore, so its snapshot leaves something out. Audit it.',
-        );
+      while (anchors.length < 2) {
+        const blob = await snapshots.put(`${versionId}.anchor`, epoch, record.spec.component, snapshot);
+        anchors.push({ blob, sequence, bytes: snapshot.state.length, queried: false });
       }
-      await store(snapshot);
-      await store(snapshot);
-    } finally {
-      replays.stop();
-      lease.release();
+    } catch (error) {
+      for (const { blob } of anchors) await snapshots.remove(blob);
+      throw error;
     }
-    const written = await tenure.write((current) => withAnchors(current, anchors, record));
+    let dropped: SnapshotPointer[] = [];
+    const written = await tenure.write((current) => {
+      const sameHistory = historyOf(current, sequence) === historyOf(replayed, sequence);
+      if (!sameHistory || stopSequenceOf(current) < sequence || pinOf(current) >= sequence) return undefined;
+      dropped = current.snapshots.filter((other) => other.sequence < keptFrom);
+      return {
+        ...current,
+        anchors,
+        snapshots: current.snapshots.filter((other) => !dropped.includes(other)),
+      };
+    });
     await snapshots.sweep(`${versionId}.anchor`, epoch, written.anchors ?? []);
-    const dropped = record.snapshots.filter(
-      ({ blob }) => !written.snapshots.some((kept) => kept.blob === blob),
-    );
-    for (const { blob } of dropped) await snapshots.remove(blob);
+    for (const { blob } of dropped)
+      if (!written.snapshots.some((kept) => kept.blob === blob)) await snapshots.remove(blob);
   }
-}
 
-/** As digests, up to the first query that fails, since that ends the instance. */
-async function answersOf(instance: Instance, queries: Uint8Array[]): Promise<string> {
-  let digests = '';
-  try {
-    for (const input of queries) digests += digestOf((await instance.query(input)).output);
-  } catch (error) {
-    if (!(error instanceof GuestFailure)) throw error;
+  /**
+   * The sequence from which the view's snapshots can stay beside the new anchors. A purge is the way out of a
+   * full quota, so the events that it will free count as room.
+   */
+  private async findRoom(record: ViewRecord, { snapshot, eventBytes }: Vouched): Promise<number> {
+    const { allowance, stores } = this.context;
+    const { tenantId, id } = record.spec.log;
+    const anchorBytes = 2 * snapshot.state.length;
+    const rivals = stores.index.ofTenant(tenantId).filter(({ spec }) => spec.log.id === id).length;
+    for (const keptFrom of [snapshot.sequence, Infinity]) {
+      const dropped = record.snapshots.filter(({ sequence }) => sequence < keptFrom);
+      const bytes = anchorBytes - bytesOf([...(record.anchors ?? []), ...dropped]);
+      // Should each of the log's views grow by as much, the purge still leaves less than there was.
+      if (bytes * rivals <= eventBytes) return keptFrom;
+      if (await allowance.fits({ tenantId, bytes, of: 'state', freedBytes: eventBytes })) return keptFrom;
+    }
+    throw noRoomFor('Its state is larger than the events that it would free, and two copies', anchorBytes);
   }
-  return digests;
-}
-
-function withAnchors(
-  record: ViewRecord,
-  anchors: SnapshotPointer[],
-  replayed: ViewRecord,
-): ViewRecord | undefined {
-  const { sequence } = anchors[0]!;
-  const skipsOf = ({ skips }: ViewRecord) => skips.filter((skip) => skip <= sequence).length;
-  const sameHistory = record.rebuilds === replayed.rebuilds && skipsOf(record) === skipsOf(replayed);
-  if (!sameHistory || stopSequenceOf(record) < sequence || pinOf(record) >= sequence) return undefined;
-  return {
-    ...record,
-    anchors,
-    snapshots: record.snapshots.filter((snapshot) => snapshot.sequence >= sequence),
-  };
-}
-
-function forGateway(error: unknown): unknown {
-  if (error instanceof GuestFailure) return new ViewfoldError('view_failed', describeFailure(error).message);
-  const passing = error instanceof Deposed || error instanceof InstanceLost || error instanceof DOMException;
-  return passing ? unavailable('Saving its state was cut short, and is tried again.', error) : error;
 }

@@ -5,7 +5,8 @@ import type { Instance } from '../sandbox/instance.ts';
 import type { ViewRecord } from '../views/record.ts';
 import { Applier } from './applying.ts';
 import type { WorkerContext } from './context.ts';
-import { loadInstance, type Loaded } from './loading.ts';
+import { loadInstance, type Carried, type Loaded } from './loading.ts';
+import type { Lease, Placement } from './sandboxes.ts';
 
 /** Instances of a view beside its live one. They run in a process of their own, and write nothing. */
 export class Replays implements Service {
@@ -18,47 +19,82 @@ export class Replays implements Service {
   ) {}
 
   /** An instance at the newest snapshot up to `sequence`, or at the view's pin. */
-  open(sequence: number, record = this.record): Promise<Loaded> {
-    const { signal, context } = this;
-    return context.budget.admit(record.spec.log.tenantId, signal, () =>
-      loadInstance(context, {
-        record,
-        until: sequence,
-        signal,
-        unusable: new Set(),
-        onUnusable: () => {},
-        placement: { spec: record.spec, process: 'replay', onOutput: () => {} },
-      }),
-    );
+  open(sequence: number, carried?: Carried): Promise<Loaded> {
+    return this.load(this.record, sequence, carried);
   }
 
   /** An instance on which only `init` has been called. */
   openBlank(): Promise<Loaded> {
-    return this.open(-1, {
-      ...this.record,
-      anchors: undefined,
-      spec: { ...this.record.spec, origin: undefined },
-    });
+    const { record } = this;
+    return this.load({ ...record, anchors: undefined, spec: { ...record.spec, origin: undefined } }, -1);
+  }
+
+  /** The same beside one that is open. It does not wait for room, which that one may be what keeps from it. */
+  openBeside(): Promise<Lease> {
+    this.signal.throwIfAborted();
+    return this.context.sandboxes.open(placementOf(this.record));
   }
 
   /** The log must be known to have reached `until`, and the live view to have decided its skips. */
-  async advance(instance: Instance, until: number, stopAtMs = Infinity): Promise<void> {
-    if (this.feeding?.instance !== instance) {
-      this.stop();
-      const stream = new LogStream(this.context.nats, this.record.spec.log);
-      this.feeding = { instance, applier: new Applier(stream, instance, () => {}) };
-    }
-    const { applier } = this.feeding;
-    while (instance.sequence < until && performance.now() < stopAtMs) {
-      this.signal.throwIfAborted();
-      if (await applier.step(until, this.record.skips)) continue;
-      applier.follower.doubt();
-      await sleep(20);
-    }
+  advance(instance: Instance, until: number): Promise<void> {
+    return this.feed(instance, until, () => false);
+  }
+
+  /** Stops early once it has taken `msMax`, or has leaked so much that only a new instance would get further. */
+  advanceAWhile(instance: Instance, until: number, msMax: number, onFrame?: (frame: Uint8Array) => void) {
+    const { sequence, memoryBytes } = instance;
+    const stopAtMs = performance.now() + msMax;
+    const bytesMax = Math.max(this.record.spec.memoryBytesMax / 2, 1.25 * memoryBytes);
+    const enough = () =>
+      instance.sequence > sequence && (performance.now() > stopAtMs || instance.memoryBytes > bytesMax);
+    return this.feed(onFrame ? tapped(instance, onFrame) : instance, until, enough);
   }
 
   stop(): void {
     this.feeding?.applier.stop();
     this.feeding = undefined;
   }
+
+  private load(record: ViewRecord, until: number, carried?: Carried): Promise<Loaded> {
+    const { signal, context } = this;
+    const placement = placementOf(record);
+    return context.budget.admit(record.spec.log.tenantId, signal, () =>
+      loadInstance(context, {
+        record,
+        until,
+        carried,
+        signal,
+        unusable: new Set(),
+        onUnusable: () => {},
+        placement,
+      }),
+    );
+  }
+
+  private async feed(instance: Instance, until: number, enough: () => boolean): Promise<void> {
+    if (this.feeding?.instance !== instance) {
+      this.stop();
+      const stream = new LogStream(this.context.nats, this.record.spec.log);
+      this.feeding = { instance, applier: new Applier(stream, instance, () => {}) };
+    }
+    const { applier } = this.feeding;
+    while (instance.sequence < until && !enough()) {
+      this.signal.throwIfAborted();
+      if (await applier.step(until, this.record.skips)) continue;
+      applier.follower.doubt();
+      await sleep(20);
+    }
+  }
+}
+
+const placementOf = ({ spec }: ViewRecord): Placement => ({ spec, process: 'replay', onOutput: () => {} });
+
+/** The instance, with each frame shown once before it is applied. */
+function tapped(instance: Instance, onFrame: (frame: Uint8Array) => void): Instance {
+  const shown = new WeakSet<Uint8Array>();
+  const apply: Instance['apply'] = (frames, options) => {
+    for (const frame of frames) if (!shown.has(frame) && shown.add(frame)) onFrame(frame);
+    return instance.apply(frames, options);
+  };
+  return Object.assign(Object.create(instance) as Instance, { apply });
 }

@@ -1,15 +1,16 @@
 import { noBytes } from '../common/binary.ts';
 import type { Channel } from '../nats/channel.ts';
 import { ViewfoldError } from '../common/errors.ts';
-import { limits } from '../common/limits.ts';
 import { Tally } from '../common/tally.ts';
 import type { Tracer } from '../common/tracer.ts';
 import * as messages from '../views/messages.ts';
 import { Auditing } from './auditing.ts';
+import { Bequeathing } from './bequeathing.ts';
 import type { Vetting } from './vetting.ts';
 import type { WorkerContext } from './context.ts';
 import type { Election } from './election.ts';
 import { Pinning } from './pinning.ts';
+import { rememberQueries } from './remembering.ts';
 import type { TimeTravel } from './time-travel.ts';
 
 const reply = <Fields>(fields: Fields) => ({ fields, payload: noBytes });
@@ -23,9 +24,10 @@ interface Parts {
 
 /** Answers the calls of gateways. */
 export function serveGateways(channel: Channel, context: WorkerContext, parts: Parts): void {
-  const { settings, stores } = context;
+  const { settings } = context;
   const { election, vetting, timeTravel, tracer } = parts;
   const auditing = new Auditing(context);
+  const bequeathing = new Bequeathing(context);
   const pinning = new Pinning(context);
   const queries = new Tally();
   const inputBytes = new Tally();
@@ -48,6 +50,7 @@ export function serveGateways(channel: Channel, context: WorkerContext, parts: P
       answer = await (fields.at === undefined
         ? leader.query(input, fields)
         : timeTravel.query(leader, fields.at, input, fields.waitMs));
+      rememberQueries(leader);
       return answer
         ? { fields: { sequence: answer.sequence }, payload: answer.output, tenantId }
         : reply(null);
@@ -65,12 +68,7 @@ export function serveGateways(channel: Channel, context: WorkerContext, parts: P
 
   channel.serve(messages.bequeathMethod, async ({ fields }) => {
     const leader = await election.leaderOf(fields);
-    const snapshot = await leader?.withInstance({ waitMs: limits.queryWaitMsMax }, (instance) =>
-      instance.snapshot(),
-    );
-    if (!snapshot) return reply(null);
-    const blob = await stores.snapshots.put(fields.heir.id, 'origin', fields.heir.component, snapshot);
-    return reply({ blob, sequence: snapshot.sequence, bytes: snapshot.state.length, queried: false });
+    return reply((leader && (await bequeathing.run(leader, fields.heir))) ?? null);
   });
 
   channel.serve(messages.pinMethod, async ({ fields }) => {

@@ -15,14 +15,20 @@ export interface Deployment extends Pick<ViewSpec, 'onError' | 'types'> {
 export class VersionStorage {
   constructor(private readonly backend: Backend) {}
 
-  /** Has a worker try the component and start on it. With `heirOf`, it starts from that version's state. */
-  async start(version: Version, log: Log, deployment: Deployment, heirOf?: string): Promise<void> {
+  /** Has a worker try the component and start on it. It may start from the state of the one it replaces. */
+  async start(
+    version: Version,
+    log: Log,
+    deployment: Deployment,
+    replaced?: { id: string; restore: boolean },
+  ): Promise<void> {
+    const heirOf = replaced?.restore ? replaced.id : undefined;
     const { settings, stores, views } = this.backend;
     const { id, tenantId, stream, subject } = log;
     const first = heirOf === undefined ? await this.firstSequenceOf(log, deployment) : 1;
     await stores.components.put({ tenantId, sha256: version.component }, deployment.component);
     const snapshot = heirOf === undefined ? undefined : await views.bequeath(heirOf, version);
-    await views.start(version.id, {
+    const spec: ViewSpec = {
       log: { id, tenantId, stream, subject },
       component: version.component,
       memoryBytesMax: settings['limits.view_memory_bytes'],
@@ -33,7 +39,8 @@ export class VersionStorage {
         : first > 1
           ? { sequence: first - 1 }
           : undefined,
-    });
+    };
+    await views.start(version.id, spec, replaced?.id);
   }
 
   shut({ id }: Version): Promise<void> {

@@ -88,12 +88,10 @@ export class ViewLifecycle {
     const reserved = await versions.reserve(view, component);
     let version;
     try {
-      await this.storage.start(
-        reserved,
-        log,
-        deploy,
-        deploy.replace === 'restore' ? view.versionId : undefined,
-      );
+      await this.storage.start(reserved, log, deploy, {
+        id: view.versionId,
+        restore: deploy.replace === 'restore',
+      });
       version = await versions.makePending(view.id, reserved.id);
     } catch (error) {
       if (await versions.giveUp(reserved.id).catch(() => false))

@@ -44,12 +44,34 @@ export const worker = {
   /** A longer replay is saved where it stands, and goes on at the next sweep. */
   pinReplayMsMax: 60_000,
   pinLoadMsMax: 600_000,
+  /** For `state=restore`: the stretch of the replay that is checked, and the whole. */
+  bequestCheckedMs: 10_000,
+  bequestMsMax: 300_000,
+
+  /** For checking a snapshot that is to stand in for events. */
+  vouching: {
+    typesMax: 16,
+    eventsPerType: 16,
+    eventBytesMax: 64 * KiB,
+    valueLengthMax: 256,
+    /** The queries that are made up. Past the least, they stop when they have taken `guessingMs`. */
+    guessesMin: 16,
+    guessesMax: 96,
+    guessingMs: 1_000,
+    /** Guesses of a form that has ended this many instances are given up. */
+    deathsPerForm: 2,
+    /** For replaying again after a query has ended the instance. */
+    reloadsMs: 2_000,
+  },
 
   programCacheBytes: 64 * MiB,
 
-  recentQueriesMax: 8,
+  recentQueriesMax: 16,
   recentQueryBytesMax: 4 * KiB,
   recentQuerySampleMs: 100,
+  /** What an owner record keeps of them, which every gateway and worker holds in memory. */
+  storedQueryBytes: { each: KiB, all: 2 * KiB },
+  storeQueriesMs: 250,
 
   /** What a sandbox process and an instance take beside the guest's own memory. */
   processBytes: 64 * MiB,

@@ -1,0 +1,106 @@
+import { expect, test } from 'vitest';
+import { ok, outcome } from '../../support/http.ts';
+import { ownInstallation, sharedInstallation } from '../../support/installation.ts';
+import { newLog, range, type TestLog } from '../../support/logs.ts';
+import { storageOf } from '../../support/storage.ts';
+
+const env = { VIEWFOLD_RETENTION_INTERVAL_SECS: 1, VIEWFOLD_WORKER_IDLE_SECS: 1 };
+const shared = sharedInstallation({ env });
+let tenant;
+
+/** A view of six events, each in a frame of its own, that has gone to sleep on a snapshot. */
+async function hoarderOf(type: string, { installation = shared, query = '' } = {}) {
+  const owner =
+    installation === shared ? (tenant ??= await shared.newTenant()) : await installation.newTenant();
+  const log = await newLog(owner);
+  for (const _ of range(6)) await ok(log.append('yes', { 'event-type': type }));
+  const view = await log.deploy('hoarder', { query });
+  await expect.poll(view.stats).toMatchObject({ snapshot_sequence: 6, memory_bytes: 0 });
+  return { log, view };
+}
+
+const trim = (log: TestLog) => ok(log.client.post(`${log.path}/trim`, { before: 7 }));
+const holdersOf = (log: TestLog) => async () => (await ok(log.client.get(log.path))).retention_held_by;
+const heldFor = (reason: string) => [
+  { view: 'hoarder', sequence: 0, reason: expect.stringContaining(reason) },
+];
+const pinOf = (log: TestLog) => async () =>
+  (await storageOf(shared).records(log.id))[0].anchors?.[0].sequence;
+
+test.each([
+  ['all of its state', 'vote.beside', 'yes', 6],
+  ['what only another query than the empty one reads', 'count.vote.beside', 'yes', 6],
+  ['what only apply reads', 'count.once', '', 1],
+])(
+  'a view that nobody has queried holds retention if its snapshot lacks %s',
+  async (_, type, input, answer) => {
+    const { log, view } = await hoarderOf(type);
+    await trim(log);
+
+    await expect.poll(holdersOf(log)).toMatchObject(heldFor('leaves something out'));
+    expect(await outcome(view.replace('hoarder', 'state=restore'))).toMatchObject({
+      code: 'view_failed',
+      error: expect.stringContaining('leaves something out'),
+    });
+    await ok(view.control('pause'));
+    await ok(view.control('rebuild'));
+    expect(await view.answer(6, input)).toBe(answer);
+  },
+);
+
+test.each([
+  ['that is keyed by its events', 'vote', '', 6],
+  ['whose types match no event', 'vote', '?types=other', 0],
+])('a healthy view %s lets retention go on without a query', async (_, type, query, answer) => {
+  const { log, view } = await hoarderOf(type, { query });
+  await trim(log);
+
+  await expect.poll(pinOf(log)).toBe(6);
+  expect(await view.answer(6, 'yes')).toBe(answer);
+});
+
+test('queries that answer as on a blank view vouch for nothing, and the first that reads the state does', async () => {
+  const { log, view } = await hoarderOf('bury');
+  expect(await view.answer(6, 'nobody')).toBe(0);
+  await trim(log);
+  await expect.poll(holdersOf(log)).toMatchObject(heldFor('No query is known'));
+
+  expect(await view.answer(6, 'open sesame')).toBe(6);
+  await expect.poll(pinOf(log)).toBe(6);
+});
+
+test('a snapshot that shows nothing of its events stands in for none of them', async () => {
+  const { log, view } = await hoarderOf('bury.beside');
+  await trim(log);
+
+  await expect.poll(holdersOf(log)).toMatchObject(heldFor('shows nothing'));
+  expect(await outcome(view.replace('hoarder', 'state=restore'))).toMatchObject({ code: 'view_failed' });
+});
+
+test('a query that was asked once still counts after many others, a replacement and a failover', async () => {
+  const installation = await ownInstallation({ env });
+  const { log, view } = await hoarderOf('count.bury.beside', { installation });
+  await view.answer(6, 'open sesame');
+  for (const index of range(40)) await view.answer(6, `name${index}`);
+  const stored = async () => (await storageOf(installation).records(log.id))[0].queries;
+  await expect.poll(stored).toContain(btoa('open sesame'));
+  await ok(view.replace('hoarder'));
+  await expect.poll(view.stats).toMatchObject({ version: 2 });
+  await installation.workers[0].kill();
+  await installation.addWorker('second');
+  await trim(log);
+
+  await expect.poll(holdersOf(log)).toContainEqual({ ...heldFor('leaves something out')[0], version: 2 });
+});
+
+test('state=restore starts from a state that no query has touched', async () => {
+  const { log, view } = await hoarderOf('count');
+  for (const _ of range(3)) await view.answer(6, 'bump');
+  await ok(log.batch('a\nb', { 'event-type': 'count' }));
+  await view.answer(8, 'bump');
+  await expect.poll(view.stats).toMatchObject({ snapshot_sequence: 8 });
+
+  await ok(view.replace('hoarder', 'state=restore&types=other'));
+  await expect.poll(view.stats).toMatchObject({ version: 2 });
+  expect(await view.answer(8)).toBe(8);
+});
