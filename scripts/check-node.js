@@ -2,13 +2,17 @@
 import { readFileSync } from 'fs';
 
 const { engines } = JSON.parse(readFileSync(new URL('../package.json', import.meta.url), 'utf8'));
-const needed = engines.node.replace('>=', '');
-const [major, minor] = process.versions.node.split('.').map(Number);
-const [majorNeeded, minorNeeded] = needed.split('.').map(Number);
+const numberOf = (version) =>
+  version.split('.').reduce((sum, part, index) => sum + parseInt(part) / 1000 ** index, 0);
+const ours = numberOf(process.versions.node);
+const fits = engines.node.split(' || ').some((range) => {
+  const least = numberOf(range.replace(/^\D+/, ''));
+  return ours >= least && (range.startsWith('>=') || ours < Math.floor(least) + 1);
+});
 
-if ((major - majorNeeded || minor - minorNeeded) < 0) {
+if (!fits) {
   console.error(
-    `Viewfold needs Node ${needed} or newer, and this is ${process.versions.node}. Get one from https://nodejs.org.`,
+    `Viewfold needs Node ${engines.node}, and this is ${process.versions.node}. Get one from https://nodejs.org.`,
   );
   process.exit(1);
 }

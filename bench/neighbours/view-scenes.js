@@ -20,7 +20,9 @@ function waking(title, views, componentOf) {
     const times = [];
     async function wakeAll() {
       const { sequence } = await tenant.json('POST', '/logs/log/append', 'wake');
-      await atOnce(viewCount, async (view) => assert.equal((await queryAfter(tenant, view, sequence)).count, sequence));
+      await atOnce(viewCount, async (view) =>
+        assert.equal((await queryAfter(tenant, view, sequence)).count, sequence),
+      );
     }
     return {
       disturb: async () => times.push(await timed(wakeAll)),

@@ -70,11 +70,12 @@ export function webConsole() {
 }
 
 function example(name) {
-  const inputs = () => [`examples/${name}`, 'services/authoring/build', 'wit'].flatMap(filesUnder);
+  const inputs = () =>
+    [`examples/${name}`, 'services/authoring/build', 'sdk/view', 'wit'].flatMap(filesUnder);
   return step(`example-${name}`, inputs, async () => {
     say(`Building the example view ${name}`);
     const [draft, output] = [`${stateDir}/${name}.wasm`, `dist/examples/${name}.wasm`];
-    const args = [at('scripts/setup/build-example.js'), at('examples', name, 'view.ts'), at(draft)];
+    const args = ['dist/services/cli/main.js', 'view', 'build', `examples/${name}/view.ts`, '-o', draft];
     await run(`Building examples/${name}/view.ts`, process.execPath, args);
     publish(output, readFileSync(at(draft)));
     rmSync(at(draft));

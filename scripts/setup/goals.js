@@ -22,13 +22,16 @@ const goals = {
   // After the install, which may clear the folder that this lies in.
   python: () => perform([install, python]),
 
-  async full() {
+  // The Go tools are built without the lock, which would hold up every other command in the checkout for minutes.
+  async cluster() {
     await goals.test();
+    await interruptibly((await import('./go-tools.js')).provideNats);
+  },
+
+  async full() {
+    await goals.cluster();
     await goals.python();
-    const { helm } = await import('./helm.js');
-    const { componentizePy } = await import('./toolchains.js');
-    // Without the lock, which would hold up every other command in the checkout for minutes.
-    for (const tool of [helm, componentizePy]) if (tool.isDue()) await interruptibly(tool.run);
+    await interruptibly((await import('./go-tools.js')).provideHelm);
   },
 
   /** npm runs this after an install in the checkout, before packing, and when installing from git. */

@@ -1,30 +1,16 @@
 /** What the examples in other languages are built with. */
 import { spawnSync } from 'node:child_process';
-import { existsSync, readFileSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { existsSync } from 'node:fs';
+import { delimiter, dirname, join } from 'node:path';
 import { cacheFolder } from '../../dist/services/embedded/nats-binary.js';
-import { at } from './checkout.js';
-import { run, say } from './run.js';
-
-const requirement = readFileSync(at('examples/leaderboard-python/requirements.txt'), 'utf8').trim();
-const venv = join(cacheFolder(), requirement.replace('==', '-'));
-
-export const componentizePy = {
-  isDue: () => !existsSync(join(venv, 'bin/componentize-py')),
-
-  async run() {
-    say(`Installing ${requirement}`);
-    await run('Making a Python environment', 'python3', ['-m', 'venv', venv]);
-    await run(`Installing ${requirement}`, join(venv, 'bin/pip'), ['install', requirement]);
-  },
-};
+import { pythonProgram } from './python.js';
 
 const printed = (program, ...args) => spawnSync(program, args, { encoding: 'utf8' }).stdout?.trim() ?? '';
 
 /** The variables under which `viewfold view build` finds every tool. */
 export function toolchainEnv() {
   return {
-    PATH: [join(venv, 'bin'), process.env.PATH].join(delimiter),
+    PATH: [dirname(pythonProgram), process.env.PATH].join(delimiter),
     // Shared by all projects, since their dependencies take minutes to compile.
     CARGO_TARGET_DIR: join(cacheFolder(), 'cargo-target'),
     ...rustEnv(),

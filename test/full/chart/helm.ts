@@ -3,7 +3,7 @@ import { execFile } from 'node:child_process';
 import { devNull } from 'node:os';
 import { promisify } from 'node:util';
 import { parseAllDocuments } from 'yaml';
-import { findHelm } from '../../../scripts/setup/helm.js';
+import { findHelm } from '../../../scripts/setup/go-tools.js';
 import { packagePath } from '../../../services/common/paths.ts';
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- tests look into whatever was rendered
