@@ -41,8 +41,6 @@ export const limits = {
   fencingTokenBytesMax: 256,
   /** Every frame of a log carries its producers, at about 22 bytes each. */
   producersPerLogMax: 256,
-  /** How long an append of a producer's new epoch waits for the first, which it may have overtaken. */
-  epochStartWaitMs: 5_000,
   /** For Producer-Id, Stream-Seq and a stream's Content-Type. */
   streamHeaderBytesMax: 256,
   ttlSecsMax: 2 ** 31 - 1,
@@ -86,7 +84,6 @@ export const limits = {
   /** For all that one request needs of these, with the wait for its turn. */
   schemaWaitMs: 30_000,
   schemaWaitingAppendsMax: 10_000,
-  schemaProcessesMax: 4,
   schemaProcessHeapBytes: 192 * MiB,
 
   /** What NATS must accept as one message. */
