@@ -1,7 +1,7 @@
 import { audit } from '../audit/audit.ts';
-import { digestOf, failedAnswer, type Observation, type Subject } from '../audit/run.ts';
+import { answerOf, digestOf, type Observation, type Subject } from '../audit/run.ts';
 import { noBytes } from '../common/binary.ts';
-import { unavailable, ViewfoldError } from '../common/errors.ts';
+import { ViewfoldError } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import { Turns } from '../common/turns.ts';
 import { GuestFailure, InstanceLost } from '../sandbox/failures.ts';
@@ -12,7 +12,7 @@ import type { Verdict } from '../views/verdict.ts';
 import type { WorkerContext } from './context.ts';
 import type { Leader } from './leader.ts';
 import { knownQueriesOf } from './remembering.ts';
-import { Replays } from './replaying.ts';
+import { replayLost, Replays } from './replaying.ts';
 import { describeFailure } from './trial.ts';
 
 /** Holds a live view against replays of its log. */
@@ -74,7 +74,7 @@ async function observeLive(instance: Instance, queries: Uint8Array[]) {
   const asking = queries.map((input) =>
     instance.query(input).then(
       ({ output }) => digestOf(output),
-      (error: unknown) => (error instanceof GuestFailure ? failedAnswer : undefined),
+      (error: unknown) => (error instanceof GuestFailure ? answerOf(error) : undefined),
     ),
   );
   const { sequence, snapshot } = await taking;
@@ -88,7 +88,7 @@ const tooLong = (sequence: number) =>
   );
 
 function forClient(error: unknown): unknown {
-  if (error instanceof InstanceLost) return unavailable("The audit's sandbox died. Try again.", error);
+  if (error instanceof InstanceLost) return replayLost(error);
   if (!(error instanceof GuestFailure)) return error;
   const message = `The audit needs a replay that works. ${describeFailure(error).message}`;
   return new ViewfoldError('view_failed', message, { failed_sequence: error.sequence });

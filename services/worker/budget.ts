@@ -3,8 +3,10 @@ import { Tally } from '../common/tally.ts';
 import { Turns } from '../common/turns.ts';
 import { sleep } from '../common/waiting.ts';
 
-/** A view that is in memory. */
+/** An instance that is in memory. */
 export interface Resident {
+  /** Its work is lost if it is evicted, where a live view is saved first. */
+  readonly isReplay?: boolean;
   readonly tenantId: string;
   readonly memoryBytes: number;
   readonly usedAtMs: number;
@@ -66,16 +68,20 @@ export class MemoryBudget {
 
   enforce(): void {
     if (this.residents.size === 0) return;
-    const usedBytes = this.held().total;
-    if (usedBytes < this.bytesMax) return;
+    const held = this.held();
+    if (held.total < this.bytesMax) return;
     const staying = [...this.residents].filter(({ leaving }) => !leaving);
     const leaving = [...this.residents].filter(({ leaving }) => leaving);
     // Those on their way out may well free enough. A lone view has nobody to make room for.
     if (leaving.length >= limits.worker.evictionsAtOnce || (staying.length < 2 && this.waiting.size === 0))
       return;
-    const leavingBytes = leaving.reduce((sum, view) => sum + view.memoryBytes, 0);
-    if (usedBytes - leavingBytes >= this.bytesMax)
-      chooseVictim(staying, performance.now(), this.bytesMax)?.evict();
+    const usedBytes = held.total - leaving.reduce((sum, view) => sum + view.memoryBytes, 0);
+    if (usedBytes < this.bytesMax) return;
+    const mayGo = ({ isReplay, tenantId }: Resident) =>
+      !isReplay ||
+      usedBytes > this.bytesMax * (1 + limits.worker.replayOverdraft) ||
+      [...this.waiting].some((other) => held.of(other.tenantId) < held.of(tenantId));
+    chooseVictim(staying, performance.now(), this.bytesMax, mayGo)?.evict();
   }
 
   /** Room goes to the waiting tenant that holds the least. */
@@ -94,18 +100,19 @@ export class MemoryBudget {
  * The view that has been idle longest; if none is idle, one of the tenant that holds the most.
  * A tenant that holds over half of the budget pays alone.
  */
-export function chooseVictim<View extends Resident>(
-  views: View[],
+function chooseVictim(
+  views: Resident[],
   nowMs: number,
   bytesMax: number,
-): View | undefined {
+  mayGo: (view: Resident) => boolean,
+) {
   const held = new Tally();
   for (const view of views) held.add(view.tenantId, view.memoryBytes + limits.worker.instanceBytes);
   const most = Math.max(...views.map(({ tenantId }) => held.of(tenantId)));
-  const isOfLargest = (view: View) => held.of(view.tenantId) === most;
-  const byUse = (most > bytesMax / 2 ? views.filter(isOfLargest) : views).toSorted(
-    (a, b) => a.usedAtMs - b.usedAtMs,
-  );
+  const isOfLargest = (view: Resident) => held.of(view.tenantId) === most;
+  const byUse = (most > bytesMax / 2 ? views.filter(isOfLargest) : views)
+    .filter(mayGo)
+    .sort((a, b) => a.usedAtMs - b.usedAtMs);
   if (byUse[0] && nowMs - byUse[0].usedAtMs > limits.worker.stayMs) return byUse[0];
   return byUse.find((view) => isOfLargest(view) && nowMs - view.loadedAtMs > limits.worker.stayMs);
 }

@@ -1,3 +1,4 @@
+import { unavailable } from '../common/errors.ts';
 import type { Service } from '../common/service.ts';
 import { sleep } from '../common/waiting.ts';
 import { LogStream } from '../log/stream.ts';
@@ -5,8 +6,11 @@ import type { Instance } from '../sandbox/instance.ts';
 import type { ViewRecord } from '../views/record.ts';
 import { Applier } from './applying.ts';
 import type { WorkerContext } from './context.ts';
+import type { Resident } from './budget.ts';
 import { loadInstance, type Carried, type Loaded } from './loading.ts';
 import type { Lease, Placement } from './sandboxes.ts';
+
+export type Evictable<Opened> = Opened & { isOpen: () => boolean };
 
 /** Instances of a view beside its live one. They run in a process of their own, and write nothing. */
 export class Replays implements Service {
@@ -19,7 +23,7 @@ export class Replays implements Service {
   ) {}
 
   /** An instance at the newest snapshot up to `sequence`, or at the view's pin. */
-  open(sequence: number, carried?: Carried): Promise<Loaded> {
+  open(sequence: number, carried?: Carried): Promise<Evictable<Loaded>> {
     return this.load(this.record, sequence, carried);
   }
 
@@ -30,9 +34,9 @@ export class Replays implements Service {
   }
 
   /** The same beside one that is open. It does not wait for room, which that one may be what keeps from it. */
-  openBeside(): Promise<Lease> {
+  async openBeside(): Promise<Lease> {
     this.signal.throwIfAborted();
-    return this.context.sandboxes.open(placementOf(this.record));
+    return this.reside(await this.context.sandboxes.open(placementOf(this.record)));
   }
 
   /** The log must be known to have reached `until`, and the live view to have decided its skips. */
@@ -55,10 +59,10 @@ export class Replays implements Service {
     this.feeding = undefined;
   }
 
-  private load(record: ViewRecord, until: number, carried?: Carried): Promise<Loaded> {
+  private async load(record: ViewRecord, until: number, carried?: Carried) {
     const { signal, context } = this;
     const placement = placementOf(record);
-    return context.budget.admit(record.spec.log.tenantId, signal, () =>
+    const loaded = await context.budget.admit(record.spec.log.tenantId, signal, () =>
       loadInstance(context, {
         record,
         until,
@@ -69,6 +73,30 @@ export class Replays implements Service {
         placement,
       }),
     );
+    return this.reside(loaded);
+  }
+
+  /** Lets the memory budget end the instance. Its calls then fail with `InstanceLost`. */
+  private reside<Opened extends Lease>(opened: Opened): Evictable<Opened> {
+    const { residents } = this.context.budget;
+    const { instance } = opened;
+    const release = () => {
+      residents.delete(resident);
+      opened.release();
+    };
+    const resident: Resident = {
+      isReplay: true,
+      tenantId: this.record.spec.log.tenantId,
+      get memoryBytes() {
+        return instance.memoryBytes + instance.savedBytes;
+      },
+      usedAtMs: Number.MAX_VALUE,
+      loadedAtMs: performance.now(),
+      leaving: false,
+      evict: release,
+    };
+    residents.add(resident);
+    return { ...opened, release, isOpen: () => residents.has(resident) };
   }
 
   private async feed(instance: Instance, until: number, enough: () => boolean): Promise<void> {
@@ -86,6 +114,12 @@ export class Replays implements Service {
     }
   }
 }
+
+export const replayLost = (cause: unknown) =>
+  unavailable(
+    'The replay was cut short: its sandbox died, or other views needed its memory. Try again.',
+    cause,
+  );
 
 const placementOf = ({ spec }: ViewRecord): Placement => ({ spec, process: 'replay', onOutput: () => {} });
 

@@ -56,7 +56,7 @@ export class Sandboxes implements Service {
     const held = new Tally();
     for (const { tenantId, users, instances } of this.slots.values()) {
       let bytes = users > 0 ? limits.worker.processBytes + users * limits.worker.instanceBytes : 0;
-      for (const instance of instances) bytes += instance.memoryBytes;
+      for (const instance of instances) bytes += instance.memoryBytes + instance.savedBytes;
       held.add(tenantId, bytes);
     }
     return held;

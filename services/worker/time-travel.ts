@@ -1,18 +1,19 @@
 import { FormatError } from '../common/binary.ts';
-import { unavailable } from '../common/errors.ts';
+import { unavailable, ViewfoldError } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import type { Service } from '../common/service.ts';
 import { Turns } from '../common/turns.ts';
 import { GuestFailure, InstanceLost } from '../sandbox/failures.ts';
+import type { Instance } from '../sandbox/instance.ts';
 import { viewBehind, type Answer } from '../views/messages.ts';
 import { beforePin, pinOf } from '../views/record.ts';
 import { queryFailed } from './answering.ts';
 import type { WorkerContext } from './context.ts';
 import type { Leader } from './leader.ts';
 import type { Loaded } from './loading.ts';
-import { Replays } from './replaying.ts';
+import { replayLost, Replays, type Evictable } from './replaying.ts';
 
-interface Kept extends Loaded {
+interface Kept extends Evictable<Loaded> {
   history: string;
   linger?: NodeJS.Timeout;
 }
@@ -21,6 +22,8 @@ interface Kept extends Loaded {
 export class TimeTravel implements Service {
   private readonly turns = new Turns('queries of the past', limits.worker.turns.pastQueries);
   private readonly kept = new Map<string, Kept>();
+  /** The views in which a query has ended an instance. Theirs get a savepoint to go back to. */
+  private readonly wary = new WeakSet<Leader>();
 
   constructor(private readonly context: WorkerContext) {}
 
@@ -37,8 +40,9 @@ export class TimeTravel implements Service {
         signal.throwIfAborted();
         const { instance } = await this.instanceFor(leader, at, replays);
         await replays.advance(instance, at);
-        return await instance.query(input);
+        return await this.ask(leader, instance, input);
       } catch (error) {
+        if (error instanceof ViewfoldError && error.code === 'query_failed') throw error;
         if (error === signal.reason) {
           const reached = this.kept.get(tenantId)?.instance.sequence ?? 0;
           throw viewBehind(
@@ -49,7 +53,7 @@ export class TimeTravel implements Service {
         this.drop(tenantId);
         if (error instanceof FormatError)
           throw unavailable('The snapshot to start from has gone. Try again.', error);
-        if (error instanceof InstanceLost) throw unavailable("The view's sandbox died. Try again.", error);
+        if (error instanceof InstanceLost) throw replayLost(error);
         throw error instanceof GuestFailure ? queryFailed(error) : error;
       } finally {
         replays.stop();
@@ -63,6 +67,22 @@ export class TimeTravel implements Service {
     for (const tenantId of this.kept.keys()) this.drop(tenantId);
   }
 
+  /** A query that fails costs the next one no replay. */
+  private async ask(leader: Leader, instance: Instance, input: Uint8Array): Promise<Answer> {
+    if (this.wary.has(leader) && instance.savedAt !== instance.sequence) await instance.save();
+    try {
+      return await instance.query(input);
+    } catch (error) {
+      if (!(error instanceof GuestFailure)) throw error;
+      if (error.fatal) {
+        this.wary.add(leader);
+        if (instance.savedAt === undefined) this.drop(leader.tenure.record.spec.log.tenantId);
+        else await instance.rewind();
+      }
+      throw queryFailed(error);
+    }
+  }
+
   private async instanceFor({ tenure }: Leader, at: number, replays: Replays): Promise<Loaded> {
     const { spec, snapshots, skips, rebuilds } = tenure.record;
     const { tenantId } = spec.log;
@@ -72,7 +92,12 @@ export class TimeTravel implements Service {
       pinOf(tenure.record),
     );
     let kept = this.kept.get(tenantId);
-    if (kept?.history !== history || kept.instance.sequence > at || kept.instance.sequence < nearest) {
+    if (
+      kept?.history !== history ||
+      !kept.isOpen() ||
+      kept.instance.sequence > at ||
+      kept.instance.sequence < nearest
+    ) {
       this.drop(tenantId);
       this.kept.set(tenantId, (kept = { ...(await replays.open(at)), history }));
     }

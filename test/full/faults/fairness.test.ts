@@ -182,6 +182,42 @@ test('a worker puts views to sleep to keep within its budget, and all still answ
   expect(await metricOf(installation.workers[0], 'views{state="asleep"}')).toBeGreaterThanOrEqual(3);
 });
 
+test('savepoints count against the budget', async () => {
+  const installation = await ownInstallation({ env: { VIEWFOLD_MONITOR_PORT: 0 } });
+  const log = await newLog(await installation.newTenant());
+  await ok(log.batch('grow 100\ntrap\nx'));
+  const view = await log.deploy('moody', { query: '?on_error=skip' });
+  expect(await view.answer(3)).toEqual({ count: 2 });
+  await expect.poll(() => metricOf(installation.workers[0], 'view_memory_bytes')).toBeGreaterThan(264 * MiB);
+});
+
+test('a replay that holds the budget gives way to another tenant', async () => {
+  const installation = await ownInstallation({
+    env: { VIEWFOLD_WORKER_MEMORY_BUDGET_BYTES: 200 * MiB, VIEWFOLD_WORKER_IDLE_SECS: 1 },
+  });
+  const [noisy, calm] = [
+    await newLog(await installation.newTenant()),
+    await newLog(await installation.newTenant()),
+  ];
+  await ok(noisy.batch('grow 180\nx'));
+  const [view, calmView] = [await noisy.deploy('moody'), await calm.deploy('moody')];
+  await view.answer(2);
+  for (const { stats } of [view, calmView]) await expect.poll(stats).toMatchObject({ memory_bytes: 0 });
+  const askThePast = () => outcome(view.query('at=1&timeout_ms=60000'));
+  expect(await askThePast()).toMatchObject({ status: 200 });
+
+  // Its questions would keep the replay's instance for good.
+  let answered = false;
+  const asking = (async () => {
+    while (!answered) await askThePast();
+  })();
+  const answer = await outcome(calmView.query('timeout_ms=60000'));
+  answered = true;
+  await asking;
+  expect(answer).toMatchObject({ status: 200 });
+  await expect.poll(askThePast).toMatchObject({ status: 200 });
+});
+
 test('a client that hangs up keeps its room for as long as its request holds the body', async () => {
   const env = { VIEWFOLD_LIMITS_TRANSFER_BYTES_PER_TENANT: 100 * MiB };
   const log = await newLog(await (await ownInstallation({ workers: 0, env })).newTenant());
