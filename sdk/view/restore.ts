@@ -192,7 +192,7 @@ function fill(object: unknown, node: Node, valueOf: Read): void {
       (object as Map<unknown, unknown>).set(valueOf(node[at]), valueOf(node[at + 1]));
   } else if (kind === 'Object' || kind === 'bare' || kind === 'sparse') {
     for (let at = kind === 'sparse' ? 2 : 1; at < node.length; at += 2)
-      define(object as Fields, node[at] as string, valueOf(node[at + 1]));
+      define(object as Fields, valueOf(node[at]) as string, valueOf(node[at + 1]));
   } else if (Object.hasOwn(locks, kind)) {
     // Locks come last, when their objects are filled.
     (locks[kind as keyof typeof locks] as Read)(valueOf(node[1]) as Slot);

@@ -111,3 +111,8 @@ test('a large state is JSON in short lines, and comes back from pieces that are 
   ).toEqual([]);
   expect(() => stateOf(snapshot.subarray(0, snapshot.lastIndexOf('\n') + 1))).toThrow('not written by');
 });
+
+test('a key that is longer than a line keeps its name', () => {
+  const state = { ['k'.repeat(2 ** 20 + 1)]: 1 };
+  deepStrictEqual(restored(state), state);
+});
