@@ -382,7 +382,7 @@ export class Leader {
   }
 
   private sourceOf(session: Session): Source {
-    return session.asSource(this.answerer.queried);
+    return session.asSource(() => this.answerer.queried);
   }
 
   /** Brings a failed instance back, or gives it up. Throws when the cause lies outside the guest. */

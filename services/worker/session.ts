@@ -60,13 +60,13 @@ export class Session implements Resident {
     this.wake();
   }
 
-  asSource(queried: boolean): Source {
+  asSource(queried: () => boolean): Source {
     const { instance, rebuilds } = this;
     return {
       instance,
       rebuilds,
       workMs: this.applier.workMs,
-      queried: queried || !!this.loaded.restoredFrom?.queried,
+      queried: () => queried() || !!this.loaded.restoredFrom?.queried,
     };
   }
 

@@ -11,7 +11,7 @@ import { Deposed, type Tenure } from './tenure.ts';
 export interface Source {
   instance: Instance;
   workMs: number;
-  queried: boolean;
+  queried: () => boolean;
   /** The record's count when the instance was loaded. A snapshot from before a rebuild is dropped. */
   rebuilds: number;
 }
@@ -103,7 +103,7 @@ export class Snapshotter {
   async carry(source: Source): Promise<void> {
     const unstored = await this.save(source);
     if (!unstored) return;
-    this.kept = { ...unstored, queried: source.queried, history: this.historyAt(unstored.sequence, source) };
+    this.kept = { ...unstored, history: this.historyAt(unstored.sequence, source) };
   }
 
   /** After a guest has failed to snapshot or to restore, since each try can cost it a replay. */
@@ -122,7 +122,7 @@ export class Snapshotter {
   }
 
   /** Returns the snapshot that there was no room for. */
-  private async save(source: Source): Promise<Snapshot | undefined> {
+  private async save(source: Source): Promise<Carried | undefined> {
     await this.storing;
     const { sequence } = source.instance;
     const there = (pointer: SnapshotPointer) =>
@@ -132,9 +132,9 @@ export class Snapshotter {
     return (await this.store(snapshot, source)) ? undefined : snapshot;
   }
 
-  private async capture({ instance, workMs }: Source): Promise<Snapshot> {
+  private async capture({ instance, workMs, queried }: Source): Promise<Carried> {
     const startedAtMs = performance.now();
-    const snapshot = await instance.snapshot();
+    const snapshot = { queried: queried(), ...(await instance.snapshot()) };
     const atMs = performance.now();
     // One that the guest takes well may still be one that it cannot restore.
     if (this.unusable.size === 0) this.failures = 0;
@@ -144,7 +144,7 @@ export class Snapshotter {
   }
 
   /** False when there is no room. */
-  private async store(snapshot: Snapshot, source: Source): Promise<boolean> {
+  private async store(snapshot: Carried, source: Source): Promise<boolean> {
     const { sequence } = snapshot;
     try {
       await this.context.uploads.run(this.tenure.record.spec.log.tenantId, () =>
@@ -187,10 +187,10 @@ export class Snapshotter {
     throw noRoomFor("The view's snapshot", state.length);
   }
 
-  private async upload(snapshot: Snapshot, { queried, rebuilds }: Source): Promise<void> {
+  private async upload(snapshot: Carried, { rebuilds }: Source): Promise<void> {
     const { versionId, epoch, record } = this.tenure;
     const { snapshots } = this.context.stores;
-    const { sequence, state } = snapshot;
+    const { sequence, state, queried } = snapshot;
     const keptWith = await this.choose(snapshot);
     const blob = await snapshots.put(versionId, epoch, record.spec.component, snapshot);
     const pointer = { blob, sequence, bytes: state.length, queried };
