@@ -21,6 +21,8 @@ export interface SnapshotPointer {
   bytes: number;
   /** A query has run on this state, or on one that it was restored from. */
   queried: boolean;
+  /** Of an origin: no known query could show that it holds all of the earlier version's state. */
+  unchecked?: boolean | undefined;
 }
 
 export interface Failure {
@@ -50,6 +52,8 @@ export interface ViewRecord {
   anchors?: SnapshotPointer[] | undefined;
   /** Some inputs that it has answered, in base64, with which its snapshots are checked. */
   queries?: string[] | undefined;
+  /** The last check saw it answer otherwise after a restore. */
+  forgetful?: boolean | undefined;
   skips: number[];
   failure?: Failure | undefined;
   /** The leader fills in `at`, so that the view stands at the same sequence after a move. */

@@ -3,12 +3,17 @@ import { limits } from '../common/limits.ts';
 import { Turns } from '../common/turns.ts';
 import { noRoomFor } from '../views/allowance.ts';
 import { viewBehind } from '../views/messages.ts';
-import type { SnapshotPointer, ViewRecord } from '../views/record.ts';
+import { basesOf, pinOf, type SnapshotPointer, type ViewRecord } from '../views/record.ts';
 import type { Snapshot } from '../views/snapshots.ts';
 import type { WorkerContext } from './context.ts';
 import type { Leader } from './leader.ts';
 import { Replays } from './replaying.ts';
 import { forGateway, notVouched, vouch } from './vouching/vouching.ts';
+
+interface Legacy {
+  snapshot: Snapshot;
+  unchecked: boolean;
+}
 
 /** Stores a version's present state as the origin of another. It comes from instances that no query has touched. */
 export class Bequeathing {
@@ -25,33 +30,42 @@ export class Bequeathing {
         Promise.resolve(sequence),
       );
       if (until === undefined) return undefined;
-      const snapshot = await this.stateAt(leader, until);
+      const { snapshot, unchecked } = await this.stateAt(leader, until);
       const bytes = snapshot.state.length;
       if (!(await allowance.fits({ tenantId, bytes, of: 'state' })))
         throw noRoomFor("The new version's origin", bytes);
       const blob = await uploads.run(tenantId, () =>
         stores.snapshots.put(heir.id, 'origin', heir.component, snapshot),
       );
-      return { blob, sequence: snapshot.sequence, bytes, queried: false };
+      return { blob, sequence: snapshot.sequence, bytes, queried: false, unchecked };
     });
   }
 
-  private async stateAt(leader: Leader, until: number): Promise<Snapshot> {
+  private async stateAt(leader: Leader, until: number): Promise<Legacy> {
     const { record } = leader.tenure;
     const signal = AbortSignal.timeout(limits.worker.bequestMsMax);
     try {
       const replayMsMax = limits.worker.bequestCheckedMs;
       const { snapshot, finding } = await vouch(this.context, leader, record, { until, replayMsMax, signal });
-      // A view whose queries all fail must still be able to hand its state to one that mends them.
-      if (finding === 'different' || finding === 'empty') {
+      // A view whose queries all fail, or whose state is rightly empty, must still be able to hand it on.
+      if (finding === 'different') {
+        // The events since the pin are still there, and the heir can make of them what this version could not.
+        const [base] = basesOf(record);
+        if (base)
+          return {
+            snapshot: await this.context.stores.snapshots.get(base, record.spec.component),
+            unchecked: !!base.unchecked,
+          };
         const { code, message } = notVouched(finding);
         throw new ViewfoldError(
           code,
           `The present version cannot hand on its state, so use state=replay. ${message}`,
         );
       }
-      return await this.goOn(record, snapshot, until, signal);
+      return { snapshot: await this.goOn(record, snapshot, until, signal), unchecked: finding !== 'alike' };
     } catch (error) {
+      // Retention has removed the snapshot or the events that the replay started from.
+      if (pinOf(leader.tenure.record) > pinOf(record)) return this.stateAt(leader, until);
       if (error !== signal.reason) throw forGateway(error);
       throw viewBehind(
         'Replaying the present version without its queries takes too long. Use state=replay.',

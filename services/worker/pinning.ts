@@ -107,13 +107,16 @@ export class Pinning {
     const { allowance, stores } = this.context;
     const { tenantId, id } = record.spec.log;
     const anchorBytes = 2 * snapshot.state.length;
-    const rivals = stores.index.ofTenant(tenantId).filter(({ spec }) => spec.log.id === id).length;
+    const rivals = stores.index.ofTenant(tenantId).filter(({ spec }) => spec.log.id === id);
+    // A view that has stopped short keeps the events.
+    const held = rivals.some((rival) => !rival.retired && stopSequenceOf(rival) < snapshot.sequence);
+    const freedBytes = held ? 0 : eventBytes;
     for (const keptFrom of [snapshot.sequence, Infinity]) {
       const dropped = record.snapshots.filter(({ sequence }) => sequence < keptFrom);
       const bytes = anchorBytes - bytesOf([...(record.anchors ?? []), ...dropped]);
       // Should each of the log's views grow by as much, the purge still leaves less than there was.
-      if (bytes * rivals <= eventBytes) return keptFrom;
-      if (await allowance.fits({ tenantId, bytes, of: 'state', freedBytes: eventBytes })) return keptFrom;
+      if (bytes * rivals.length <= freedBytes) return keptFrom;
+      if (await allowance.fits({ tenantId, bytes, of: 'state', freedBytes })) return keptFrom;
     }
     throw noRoomFor('Its state is larger than the events that it would free, and two copies', anchorBytes);
   }

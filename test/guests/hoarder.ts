@@ -7,9 +7,11 @@ const count = (votes: Map<string, number>, name: string) => void votes.set(name,
 
 export default defineView({
   initial: { n: 0, buried: 0, votes: new Map<string, number>(), pages: [] as string[] },
-  apply(state, { type = '', text }) {
+  apply(state, { type = '', text, sequence }) {
     const has = (word: string) => type.split('.').includes(word);
     if (text === 'trap') throw new Error('told to trap');
+    if (has('strict') && beside.seen.has(`${sequence % 6}`)) throw new Error('seen before');
+    if (has('strict')) beside.seen.add(`${sequence % 6}`);
     if (has('once') && beside.seen.has(text)) return;
     if (has('once')) beside.seen.add(text);
     if (has('count')) state.n++;

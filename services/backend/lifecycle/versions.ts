@@ -2,7 +2,7 @@ import type { Log } from '../../catalog/logs.ts';
 import type { Version } from '../../catalog/versions.ts';
 import { makingRoom } from '../../nats/nats.ts';
 import { historyTrimmed } from '../../log/trim-point.ts';
-import type { ViewSpec } from '../../views/record.ts';
+import { pinOf, type ViewSpec } from '../../views/record.ts';
 import type { Backend } from '../backend.ts';
 
 export interface Deployment extends Pick<ViewSpec, 'onError' | 'types'> {
@@ -25,7 +25,7 @@ export class VersionStorage {
     const heirOf = replaced?.restore ? replaced.id : undefined;
     const { settings, stores, views } = this.backend;
     const { id, tenantId, stream, subject } = log;
-    const first = heirOf === undefined ? await this.firstSequenceOf(log, deployment) : 1;
+    const first = heirOf === undefined ? await this.firstSequenceOf(log, deployment, replaced?.id) : 1;
     await stores.components.put({ tenantId, sha256: version.component }, deployment.component);
     const snapshot = heirOf === undefined ? undefined : await views.bequeath(heirOf, version);
     const spec: ViewSpec = {
@@ -66,12 +66,15 @@ export class VersionStorage {
     await this.free(version);
   }
 
-  /** The version is in the catalog by now, so retention purges nothing past the trim point that we see. */
-  private async firstSequenceOf(log: Log, { earliest }: Deployment): Promise<number> {
-    const { logs } = this.backend;
+  /** The version is in the catalog by now, so retention purges nothing past the trim point or the pin that we see. */
+  private async firstSequenceOf(log: Log, { earliest }: Deployment, replacedId?: string): Promise<number> {
+    const { logs, stores } = this.backend;
     await logs.submit(log, { kind: 'probe' });
     const { firstSequence } = (await logs.tip(log)).head;
     if (firstSequence === 1 || earliest) return firstSequence;
+    // A version that holds retention back must be able to give its events to the one that mends it.
+    const replaced = replacedId === undefined ? undefined : (await stores.records.read(replacedId))?.value;
+    if (replaced?.forgetful && !replaced.deletedAtMs && pinOf(replaced) === 0) return 1;
     throw historyTrimmed(
       firstSequence,
       'Deploy with from=earliest to do without them, or replace a view with state=restore.',

@@ -29,6 +29,8 @@ export const worker = {
   roomCheckMs: 10,
   /** While one tenant holds over half of the budget, the others may pass it by this share as room is made. */
   budgetOverdraft: 1 / 8,
+  /** A replay that no other tenant waits for may pass it by this share, since it must start over if it is stopped. */
+  replayOverdraft: 1 / 2,
   /** Of a container's memory limit, guests get this share, less what the worker and its compilers take. */
   containerShare: 3 / 4,
   ownBytes: 650 * MiB,
@@ -54,14 +56,13 @@ export const worker = {
     eventsPerType: 16,
     eventBytesMax: 64 * KiB,
     valueLengthMax: 256,
+    nameLengthMax: 64,
     /** The queries that are made up. Past the least, they stop when they have taken `guessingMs`. */
     guessesMin: 16,
     guessesMax: 96,
     guessingMs: 1_000,
     /** Guesses of a form that has ended this many instances are given up. */
     deathsPerForm: 2,
-    /** For replaying again after a query has ended the instance. */
-    reloadsMs: 2_000,
   },
 
   programCacheBytes: 64 * MiB,

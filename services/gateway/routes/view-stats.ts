@@ -7,6 +7,9 @@ import { sizeWarningOf } from '../../views/size-warning.ts';
 import type { GatewayContext } from '../context.ts';
 import { createdAt, epochSecs, id, orNull, text, whole } from '../http/schemas.ts';
 
+const forgetful =
+  'Its snapshot leaves something out, so its answers may be wrong after any reload. Audit it.';
+
 const versionStats = Type.Object({
   version: Type.Integer(),
   leader_status: orNull(Type.Enum(['catching_up', 'ready', 'paused', 'failed'])),
@@ -18,7 +21,7 @@ const versionStats = Type.Object({
   types: orNull(Type.Array(Type.String())),
   skipped_sequences: Type.Array(Type.Integer()),
   error: orNull(text('Why it has failed, or what keeps going wrong.')),
-  warning: orNull(text('What will go wrong if its state keeps growing.')),
+  warning: orNull(text('That its state is growing too large, or that its snapshot leaves something out.')),
   failed_sequence: orNull(Type.Integer()),
   error_kind: orNull(text('trap, timeout, stack or memory.')),
   retry_at: orNull(whole('When a view that has failed tries again by itself, in seconds since 1970.')),
@@ -85,7 +88,9 @@ async function statsOfVersion(
     types: spec.types ?? null,
     skipped_sequences: record.skips,
     error: failure?.message ?? progress?.trouble ?? null,
-    warning: sizeWarningOf(record, memoryBytes, settings['limits.snapshot_bytes']) ?? null,
+    warning: record.forgetful
+      ? forgetful
+      : (sizeWarningOf(record, memoryBytes, settings['limits.snapshot_bytes']) ?? null),
     failed_sequence: failure?.sequence ?? null,
     error_kind: failure?.kind ?? null,
     retry_at: retryAtMs === undefined ? null : Math.ceil(Math.max(retryAtMs, Date.now()) / 1000),

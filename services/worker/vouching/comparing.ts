@@ -13,15 +13,18 @@ import type { Question } from './questions.ts';
  */
 export type Finding = 'alike' | 'untold' | 'different';
 
-/** An instance that is opened when it is first needed, and again after a failure has ended it. */
+/** An instance that is opened when it is first needed, and can be brought back to how it was then. */
 export class Specimen {
+  private state: 'unused' | 'used' | 'dead' = 'unused';
+
   constructor(
     private readonly open: () => Promise<Opened>,
     private opened?: Opened | undefined,
   ) {}
 
-  get alive(): boolean {
-    return !!this.opened;
+  /** Whether the last call ended it. The next one finds it as new. */
+  get dead(): boolean {
+    return this.state === 'dead';
   }
 
   /** A digest, or `failedAnswer`. Undefined after a lack of time or room, which says nothing of the state. */
@@ -31,31 +34,43 @@ export class Specimen {
     return outcome.kind === 'trap' ? failedAnswer : undefined;
   }
 
-  /** Applies events that are not in the log. */
-  async feed(events: SampledEvent[], timestamp: number): Promise<void> {
-    await this.call((instance) => {
-      const head = {
-        ...emptyHead,
-        nextSequence: instance.sequence + 1 + events.length,
-        lastTimestamp: timestamp,
-      };
+  /** Applies events that are not in the log, and tells which one failed. */
+  async feed(events: SampledEvent[], timestamp: number) {
+    let first = 0;
+    const outcome = await this.call((instance) => {
+      first = instance.sequence + 1;
+      const head = { ...emptyHead, nextSequence: first + events.length, lastTimestamp: timestamp };
       const runs = events.map(({ type, headers, body }) => ({ type, headers, timestamp, bodies: [body] }));
       return instance.apply([encodeFrame(head, runs)], { until: Infinity, skips: [] });
     });
+    return outcome instanceof GuestFailure
+      ? { index: outcome.sequence - first, trapped: outcome.kind === 'trap' }
+      : { index: Infinity, trapped: false };
+  }
+
+  async reset(): Promise<void> {
+    if (this.state === 'unused') return;
+    if (this.opened?.instance.savedAt === undefined) return this.drop();
+    await this.opened.instance.rewind();
+    this.state = 'used';
   }
 
   drop(): void {
     this.opened?.release();
     this.opened = undefined;
+    this.state = 'unused';
   }
 
   private async call<T>(work: (instance: Instance) => Promise<T>): Promise<T | GuestFailure> {
+    if (this.dead) await this.reset();
     const { instance } = (this.opened ??= await this.open());
+    if (this.state === 'unused') await instance.save();
+    this.state = 'used';
     try {
       return await work(instance);
     } catch (error) {
       if (!(error instanceof GuestFailure)) throw error;
-      if (error.kind !== 'too_large') this.drop();
+      if (error.fatal) this.state = 'dead';
       return error;
     }
   }
@@ -69,36 +84,28 @@ export interface Comparison {
   questions: Question[];
   events: SampledEvent[];
   timestamp: number;
-  /** What it takes to have the original again. */
-  replayMs: number;
 }
 
 export async function compare(comparison: Comparison): Promise<Finding> {
-  const { original, restored, blank, events, timestamp, replayMs } = comparison;
+  const { original, restored, blank } = comparison;
   const { harmless, fatal } = await screen(restored, comparison.questions);
   // Both must meet the same queries, which may change them.
-  restored.drop();
+  await restored.reset();
   const answered: [input: Uint8Array, answer: string][] = [];
   const differOn = async (inputs: Uint8Array[], agreed: typeof answered = []) => {
-    const untilMs = performance.now() + limits.worker.vouching.reloadsMs - replayMs;
     for (const input of inputs) {
-      if (!original.alive && performance.now() > untilMs) break;
       const [expected, answer] = [await original.ask(input), await restored.ask(input)];
       if (expected && answer && expected !== answer) return true;
       if (expected && answer) agreed.push([input, answer]);
-      dropTogether(original, restored);
+      if (original.dead || restored.dead) await resetBoth(comparison);
     }
     return false;
   };
 
   if (await differOn(harmless, answered)) return 'different';
-  // What only `append` reads, such as a set of ids that it has seen, shows when those events come again.
-  if (original.alive && events.length > 0) {
-    for (const specimen of [original, restored]) await specimen.feed(events, timestamp);
-    dropTogether(original, restored);
-    if (original.alive && (await differOn(harmless))) return 'different';
-  }
   if (await differOn(fatal)) return 'different';
+  // What only `append` reads, such as a set of ids that it has seen, shows when those events come again.
+  if ((await differOnEvents(comparison)) || (await differOn(harmless))) return 'different';
   original.drop();
   restored.drop();
 
@@ -109,11 +116,28 @@ export async function compare(comparison: Comparison): Promise<Finding> {
   return 'untold';
 }
 
-function dropTogether(...specimens: Specimen[]): void {
-  if (specimens.some(({ alive }) => !alive)) for (const specimen of specimens) specimen.drop();
+async function resetBoth({ original, restored }: Comparison): Promise<void> {
+  await original.reset();
+  await restored.reset();
 }
 
-/** Finds out which questions end an instance, on the one that is cheap to have again. */
+/** An event that only one of them traps on is a difference. A type that fails otherwise is left out. */
+async function differOnEvents(comparison: Comparison): Promise<boolean> {
+  const { original, restored, timestamp } = comparison;
+  let { events } = comparison;
+  for (let tries = 0; events.length > 0 && tries <= limits.worker.vouching.typesMax; tries++) {
+    const [one, other] = [await original.feed(events, timestamp), await restored.feed(events, timestamp)];
+    const earliest = one.index < other.index ? one : other;
+    if (earliest.index === Infinity) break;
+    if (earliest.trapped && one.index !== other.index) return true;
+    const failing = events[earliest.index]?.type;
+    events = events.filter(({ type }) => type !== failing);
+    await resetBoth(comparison);
+  }
+  return false;
+}
+
+/** Chooses the questions that there is time for, and finds out which of them end an instance. */
 async function screen(restored: Specimen, questions: Question[]) {
   const { guessesMin, guessingMs, deathsPerForm } = limits.worker.vouching;
   const harmless: Uint8Array[] = [];
@@ -126,8 +150,8 @@ async function screen(restored: Specimen, questions: Question[]) {
     const startedAtMs = performance.now();
     const answer = await restored.ask(input);
     askingMs += performance.now() - startedAtMs;
-    if (!restored.alive) deaths.set(form, (deaths.get(form) ?? 0) + 1);
-    if (answer) (restored.alive ? harmless : fatal).push(input);
+    if (restored.dead) deaths.set(form, (deaths.get(form) ?? 0) + 1);
+    if (answer) (restored.dead ? fatal : harmless).push(input);
   }
   return { harmless, fatal };
 }

@@ -1,6 +1,7 @@
 /** Makes up queries for a view, since what its clients have asked may read only a part of its state, or none. */
 import { noBytes } from '../../common/binary.ts';
 import { limits } from '../../common/limits.ts';
+import { Pace } from '../../common/waiting.ts';
 import { fieldsOf } from '../recent-queries.ts';
 import { interleave } from './event-sample.ts';
 
@@ -15,22 +16,30 @@ type Value = string | number;
 const usualFields = ['id', 'key', 'name', 'q', 'query', 'text'];
 
 /** A state is mostly keyed by values from events, and a query mostly names one. The likeliest come first. */
-export function questionsFor(asked: Uint8Array[], bodies: Buffer[]): Question[] {
-  const { guessesMax } = limits.worker.vouching;
-  const values = [...new Set(interleave(bodies.map(valuesIn)))].slice(0, guessesMax);
+export async function questionsFor(asked: Uint8Array[], bodies: Buffer[]): Promise<Question[]> {
+  const { guessesMax, nameLengthMax } = limits.worker.vouching;
+  const pace = new Pace();
+  const names = new Set(usualFields);
+  const valuesByBody: Value[][] = [];
+  for (const body of bodies) {
+    valuesByBody.push(valuesIn(body));
+    for (const name of Object.keys(fieldsOf(body) ?? {}))
+      if (names.size < guessesMax && name.length <= nameLengthMax) names.add(name);
+    if (pace.due) await pace.rest();
+  }
+  const values = [...new Set(interleave(valuesByBody))].slice(0, guessesMax);
   const templates = asked.map(fieldsOf).filter((fields) => fields !== undefined);
-  const names = new Set([...usualFields, ...bodies.flatMap((body) => Object.keys(fieldsOf(body) ?? {}))]);
-  const someNames = [...names].slice(0, guessesMax);
   const json = (value: unknown) => Buffer.from(JSON.stringify(value));
   const slots = templates.flatMap((fields) => Object.keys(fields).map((name) => ({ fields, name })));
   const forms: Record<string, Uint8Array[]> = {
     empty: [noBytes, json({})],
     event: bodies,
     text: values.map((value) => Buffer.from(String(value))),
-    named: values.map((value) => json(Object.fromEntries(someNames.map((name) => [name, value])))),
-    varied: values.flatMap((value) =>
-      slots.slice(0, guessesMax).map(({ fields, name }) => json({ ...fields, [name]: value })),
-    ),
+    named: values.map((value) => json(Object.fromEntries([...names].map((name) => [name, value])))),
+    varied: values
+      .flatMap((value) => slots.slice(0, guessesMax).map((slot) => ({ ...slot, value })))
+      .slice(0, guessesMax)
+      .map(({ fields, name, value }) => json({ ...fields, [name]: value })),
     json: values.map(json),
   };
   const guesses = interleave(
@@ -51,13 +60,17 @@ export function questionsFor(asked: Uint8Array[], bodies: Buffer[]): Question[] 
 function valuesIn(body: Buffer): Value[] {
   const { guessesMax, valueLengthMax } = limits.worker.vouching;
   const values: Value[] = [];
+  const gather = (value: unknown): void => {
+    if (typeof value === 'object') {
+      for (const inner of Object.values(value ?? {})) if (values.length < guessesMax) gather(inner);
+    } else if (typeof value === 'number' || (typeof value === 'string' && value.length <= valueLengthMax)) {
+      values.push(value);
+    }
+  };
   try {
-    JSON.parse(body.toString(), (_, value: unknown) => {
-      if (typeof value === 'string' || typeof value === 'number') values.push(value);
-      return value;
-    });
+    gather(JSON.parse(body.toString()));
   } catch {
-    values.push(...body.toString().split(/[\s,;:=]+/, guessesMax));
+    gather(body.toString().split(/[\s,;:=]+/, guessesMax));
   }
-  return values.filter((value) => String(value).length <= valueLengthMax).slice(0, guessesMax);
+  return values;
 }

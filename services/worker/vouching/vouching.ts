@@ -7,7 +7,7 @@ import type { Snapshot } from '../../views/snapshots.ts';
 import type { WorkerContext } from '../context.ts';
 import type { Leader } from '../leader.ts';
 import { knownQueriesOf } from '../remembering.ts';
-import { Replays } from '../replaying.ts';
+import { replayLost, Replays } from '../replaying.ts';
 import { Deposed } from '../tenure.ts';
 import { describeFailure } from '../trial.ts';
 import { compare, Specimen, type Finding } from './comparing.ts';
@@ -70,19 +70,21 @@ export async function vouch(
     const original = new Specimen(replayAgain, first);
     const [restored, blank] = [new Specimen(restore), new Specimen(openBlank)];
     specimens.push(original, restored, blank);
-    const questions = questionsFor(
+    const questions = await questionsFor(
       knownQueriesOf(leader),
       events.map(({ body }) => body),
     );
     const { timestamp } = snapshot;
     let finding: Vouched['finding'];
-    finding = await compare({ original, restored, blank, questions, events, timestamp, replayMs });
+    finding = await compare({ original, restored, blank, questions, events, timestamp });
     // A view that was given no event has nothing to lose.
     if (finding === 'untold' && events.length === 0) finding = 'alike';
     if (finding === 'untold') {
       if (!blankDigest) (await openBlank()).release();
       if (blankDigest === digestOf(snapshot.state)) finding = 'empty';
     }
+    const forgetful = finding === 'different' || undefined;
+    await leader.tenure.write((now) => (now.forgetful === forgetful ? undefined : { ...now, forgetful }));
     return { snapshot, finding, eventBytes, replayMs };
   } finally {
     replays.stop();
@@ -108,7 +110,7 @@ const reasons = {
   untold:
     'No query is known that reads its state, so its snapshot cannot be checked. Send it one whose answer depends on these events.',
   empty:
-    'Its snapshot shows nothing of its events, and no known query does. Keep all state in the snapshot, or deploy it with types to pass over what it ignores.',
+    'Its snapshot shows nothing of its events, and no known query does. Keep all state in the snapshot, such as a count of events that a query gives, or deploy it with types to pass over what it ignores.',
 };
 
 export const notVouched = (finding: keyof typeof reasons) =>
@@ -116,6 +118,7 @@ export const notVouched = (finding: keyof typeof reasons) =>
 
 export function forGateway(error: unknown): unknown {
   if (error instanceof GuestFailure) return new ViewfoldError('view_failed', describeFailure(error).message);
-  const passing = error instanceof Deposed || error instanceof InstanceLost || error instanceof DOMException;
+  if (error instanceof InstanceLost) return replayLost(error);
+  const passing = error instanceof Deposed || error instanceof DOMException;
   return passing ? unavailable('Saving its state was cut short. It can be tried again.', error) : error;
 }

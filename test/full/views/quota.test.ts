@@ -69,6 +69,21 @@ test('a quota that is lowered later costs a view its older snapshots, and then t
   expect(await view.answer(35, 'pages')).toBe(35);
 });
 
+test('events that a paused view keeps are no room for the anchors of another', async () => {
+  const { tenant, log, view, setRoom } = await viewWith(20_000_000);
+  await ok((await log.deploy('hoarder', { name: 'paused' })).control('pause'));
+  await ok(log.batch(range(3).join('\n'), pages));
+  for (const _ of range(10)) await ok(log.append('.'.repeat(300_000), { 'event-type': 'count' }));
+  expect(await view.answer(13)).toBe(13);
+  await setRoom(1_000_000);
+  await expect.poll(() => outcome(log.append('x'))).toMatchObject({ code: 'quota_exceeded' });
+
+  await ok(tenant.post(`${log.path}/trim`, { before: 14 }));
+  await expect
+    .poll(async () => (await ok(tenant.get(log.path))).retention_held_by)
+    .toContainEqual(expect.objectContaining({ view: 'hoarder', reason: refusal }));
+});
+
 test('retention makes room for a tenant that is far over its quota', async () => {
   const { tenant, log, view, usedBytes, setRoom } = await viewWith(20_000_000);
   await ok(log.append('first', pages));

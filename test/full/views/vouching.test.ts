@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { ok, outcome } from '../../support/http.ts';
 import { ownInstallation, sharedInstallation } from '../../support/installation.ts';
-import { newLog, range, type TestLog } from '../../support/logs.ts';
+import { chainOf, newLog, range, type TestLog } from '../../support/logs.ts';
 import { storageOf } from '../../support/storage.ts';
 
 const env = { VIEWFOLD_RETENTION_INTERVAL_SECS: 1, VIEWFOLD_WORKER_IDLE_SECS: 1 };
@@ -31,6 +31,7 @@ test.each([
   ['all of its state', 'vote.beside', 'yes', 6],
   ['what only another query than the empty one reads', 'count.vote.beside', 'yes', 6],
   ['what only apply reads', 'count.once', '', 1],
+  ['what only makes apply throw', 'count.strict', '', 6],
 ])(
   'a view that nobody has queried holds retention if its snapshot lacks %s',
   async (_, type, input, answer) => {
@@ -47,6 +48,29 @@ test.each([
     expect(await view.answer(6, input)).toBe(answer);
   },
 );
+
+test('a version that mends a snapshot replays the events that were held, and lets them go', async () => {
+  const { log, view } = await hoarderOf('vote.beside');
+  await trim(log);
+  await expect.poll(holdersOf(log)).toMatchObject(heldFor('leaves something out'));
+  await expect.poll(view.stats).toMatchObject({ warning: expect.stringContaining('leaves something out') });
+
+  await ok(view.replace('chain'));
+  await expect.poll(view.stats).toMatchObject({ version: 2 });
+  expect(await view.answer(6)).toEqual(chainOf(Array(6).fill('yes')));
+  await expect.poll(holdersOf(log)).toEqual([]);
+});
+
+test('a snapshot that goes wrong only after a purge is handed on from where it was still whole', async () => {
+  const { log, view } = await hoarderOf('vote');
+  await trim(log);
+  await expect.poll(pinOf(log)).toBe(6);
+  await ok(log.batch('no\nno', { 'event-type': 'vote.beside' }));
+
+  await ok(view.replace('hoarder', 'state=restore'));
+  const origins = (await storageOf(shared).records(log.id)).map(({ spec }) => spec.origin?.sequence);
+  expect(origins).toContain(6);
+});
 
 test.each([
   ['that is keyed by its events', 'vote', '', 6],
@@ -74,7 +98,30 @@ test('a snapshot that shows nothing of its events stands in for none of them', a
   await trim(log);
 
   await expect.poll(holdersOf(log)).toMatchObject(heldFor('shows nothing'));
-  expect(await outcome(view.replace('hoarder', 'state=restore'))).toMatchObject({ code: 'view_failed' });
+});
+
+test('a state that was handed on unchecked keeps its events and its version until the next PUT', async () => {
+  const { log, view } = await hoarderOf('bury.beside');
+  await ok(view.replace('hoarder', 'state=restore'));
+  await expect.poll(view.stats).toMatchObject({ version: 2 });
+  await ok(log.append('yes', { 'event-type': 'count' }));
+  await ok(log.client.post(`${log.path}/trim`, { before: 8 }));
+  await expect.poll(holdersOf(log)).toMatchObject([{ ...heldFor('Roll back')[0], version: 1 }]);
+
+  await ok(view.replace('hoarder', 'state=restore'));
+  await expect.poll(holdersOf(log)).toEqual([]);
+  expect(await view.answer(7)).toBe(1);
+});
+
+test('state=restore works while retention moves the pin that it starts from', async () => {
+  const { log, view } = await hoarderOf('count');
+  for (const sequence of range(8, 7)) {
+    await ok(log.append('yes', { 'event-type': 'count' }));
+    await ok(log.client.post(`${log.path}/trim`, { before: sequence + 1 }));
+    await ok(view.replace('hoarder', 'state=restore'));
+    await expect.poll(view.stats).toMatchObject({ version: sequence - 5 });
+  }
+  expect(await view.answer(14)).toBe(14);
 });
 
 test('a query that was asked once still counts after many others, a replacement and a failover', async () => {
