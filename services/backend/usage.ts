@@ -98,7 +98,7 @@ export class Usage {
     };
   }
 
-  /** Whether a full quota lets in a record that trims, which is the way to make room. Some must make it, though. */
+  /** Whether a full quota or store lets in a record that trims, which is the way to make room. Some must make it, though. */
   allowsTrim({ id }: Tenant, bytes: number): boolean {
     const estimate = this.estimateOf(id);
     if (estimate.overdrawn >= limits.backend.trimRecordBytesMax) return false;

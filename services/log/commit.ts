@@ -1,5 +1,6 @@
 import { hasCode, unavailable } from '../common/errors.ts';
 import { backoffMs, sleep } from '../common/waiting.ts';
+import { nothingStored } from '../nats/refusals.ts';
 import { decodeFrameStart } from './frame.ts';
 import type { FrameKind, LogStream, PlacedFrame } from './stream.ts';
 
@@ -31,7 +32,7 @@ export async function commitFrame(
     const result = await stream.publish(frame, position, kind);
     if (result === 'stored') return true;
 
-    if (typeof result !== 'string') throw inDoubt ? outcomeUnknown(result) : result;
+    if (typeof result !== 'string') throw inDoubt ? outcomeUnknown(result) : nothingStored(result);
     inDoubt ||= result !== 'unheard';
     let next: PlacedFrame | undefined;
     try {

@@ -14,8 +14,8 @@ export interface Copy {
   until: number;
   /** Cuts the event at `until` to this length. */
   lastBytes?: number | undefined;
-  /** Called before each frame is stored. It throws to end the copy. */
-  admit: (bytes: number) => Promise<void>;
+  /** Has each frame stored, or throws to end the copy. */
+  admit: (bytes: number, store: () => Promise<boolean>) => Promise<boolean>;
 }
 
 /** The events keep their sequences, timestamps, types and headers. Nothing that a writer relies on is copied. */
@@ -36,16 +36,9 @@ export async function copyEvents(
   let [runs, bytes, position] = [[] as NewRun[], 0, 0];
   const store = async () => {
     const frame = encodeFrame(head, runs, bytes);
-    await admit(frame.length);
-    if (
-      !(await commitFrame(
-        target.stream,
-        frame,
-        position++,
-        'frame',
-        performance.now() + limits.storageWaitMs,
-      ))
-    )
+    const commit = () =>
+      commitFrame(target.stream, frame, position++, 'frame', performance.now() + limits.storageWaitMs);
+    if (!(await admit(frame.length, commit)))
       throw unavailable('The fork was disturbed, and has been undone. Try again.');
     [runs, bytes] = [[], 0];
   };

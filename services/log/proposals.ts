@@ -38,7 +38,7 @@ export interface Append {
   batch?: boolean | undefined;
   expectedSequence?: number | undefined;
   fencingToken?: string | undefined;
-  /** The tenant may store nothing more, though repeats are still answered. */
+  /** The quota or the store is full, though repeats are still answered. */
   overQuota?: boolean | undefined;
   /** The fence counts only if the append has a token, and then also while the log has none. */
   cooperative?: boolean | undefined;

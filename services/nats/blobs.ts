@@ -31,14 +31,16 @@ export class Blobs {
     return new Blobs(nats);
   }
 
-  async put(name: string, bytes: Uint8Array): Promise<void> {
-    const { traffic, room } = this.nats;
+  put(name: string, bytes: Uint8Array): Promise<void> {
+    return this.nats.room.holding(bytes.length, 'object', () => this.upload(name, bytes));
+  }
+
+  private async upload(name: string, bytes: Uint8Array): Promise<void> {
+    const { traffic } = this.nats;
     const publish = (part: string | number, data: Uint8Array) => {
       const send = ({ jetStream }: Link) => jetStream.jetstream().publish(`${prefix}${name}.${part}`, data);
       return persist(() => (isLarge(data) ? traffic.moveChunk(send) : send(this.nats)));
     };
-    // Objects may go on when appends have stopped, since a view's anchors let its events be purged.
-    await room.admit(bytes.length, 1 / 2);
     const chunks = Math.ceil(bytes.length / limits.blobChunkBytes);
     for (let index = 0; index < chunks; index++) {
       await publish(

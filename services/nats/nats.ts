@@ -7,6 +7,7 @@ import { metrics } from '../common/metrics.ts';
 import { Scope } from '../common/service.ts';
 import type { Settings } from '../common/settings.ts';
 import { backoffMs, sleep } from '../common/waiting.ts';
+import { accountStorage } from './account.ts';
 import { openLink, type Link } from './link.ts';
 import { connectionOptions } from './options.ts';
 import { isJetStreamError, refusalIn } from './refusals.ts';
@@ -50,7 +51,7 @@ export async function connectNats(settings: Settings, logger: Logger): Promise<N
     },
     replicas,
     traffic: new Traffic(light, heavy),
-    room: new Room(main.jetStream, replicas, settings['nats.max_bytes']),
+    room: new Room(() => accountStorage(main.jetStream, replicas), settings['nats.max_bytes']),
     stop,
   };
 }

@@ -22,6 +22,11 @@ export function storageFull(reason: string, cause?: unknown): ViewfoldError {
   return new ViewfoldError('unavailable', message, { storage_full: true }, { cause });
 }
 
+/** For a caller that knows it, since a client must be able to tell that from an unknown outcome. */
+export function nothingStored({ code, message, details, cause }: ViewfoldError): ViewfoldError {
+  return new ViewfoldError(code, `${message} Nothing was stored.`, details, { cause });
+}
+
 function refused(reason: string, hint: string, cause?: unknown): ViewfoldError {
   return new ViewfoldError('unavailable', `NATS refuses this: ${reason}. ${hint}`, {}, { cause });
 }

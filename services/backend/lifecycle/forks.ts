@@ -54,13 +54,16 @@ export class Forks {
   private admitter({ tenant }: Caller, log: Log) {
     const { catalog, nats, usage } = this.backend;
     let reportedAtMs = performance.now();
-    return async (bytes: number) => {
-      await nats.room.admit(bytes);
-      if (await usage.isFull(tenant, bytes)) throw storageQuotaUsed();
-      if (performance.now() - reportedAtMs < limits.backend.forkReportMs) return;
+    const report = async () => {
       reportedAtMs = performance.now();
       if (!(await catalog.traits.stillCreating(log.id)))
         throw unavailable('Creating the fork was cut short, and has been undone. Try again.');
     };
+    return (bytes: number, store: () => Promise<boolean>) =>
+      nats.room.holding(bytes, 'append', async () => {
+        if (await usage.isFull(tenant, bytes)) throw storageQuotaUsed();
+        if (performance.now() - reportedAtMs >= limits.backend.forkReportMs) await report();
+        return store();
+      });
   }
 }

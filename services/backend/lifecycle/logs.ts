@@ -1,6 +1,7 @@
 import type { Log, LogSettings } from '../../catalog/logs.ts';
 import { checkLogName } from '../../catalog/names.ts';
 import { expires, type NewTraits } from '../../catalog/traits.ts';
+import { limits } from '../../common/limits.ts';
 import { makingRoom } from '../../nats/nats.ts';
 import { assertReaches, type Caller } from '../caller.ts';
 import type { Backend } from '../backend.ts';
@@ -25,7 +26,7 @@ export class LogLifecycle {
 
   /** `create`, for a caller that bounds its own use of the catalog. */
   async build(caller: Caller, name: string, settings: LogSettings, contents?: Contents): Promise<Log> {
-    const { catalog, directory, logs } = this.backend;
+    const { catalog, directory, logs, nats } = this.backend;
     checkLogName(name);
     assertReaches(caller, name);
     const holder = await catalog.logs.find(caller.tenant.id, name);
@@ -34,7 +35,8 @@ export class LogLifecycle {
 
     const log = await catalog.logs.reserve(caller.tenant.id, name, settings, contents?.traits);
     try {
-      await logs.create(log);
+      // Even a log without events can keep this much in probes, which no full store refuses.
+      await nats.room.holding(limits.log.probeBytesPerSweep, 'append', () => logs.create(log));
       await contents?.fill(log);
       await catalog.logs.activate(log);
     } catch (error) {

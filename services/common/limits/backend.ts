@@ -38,7 +38,7 @@ export const backend = {
   usageMeasureMs: 1_000,
   /** What one gateway lets in between two measurements: the larger of these shares. */
   unmeasuredShare: { ofRoom: 1 / 4, ofQuota: 1 / 20 },
-  /** What records that trim may add to a full quota, unless they free as much. */
+  /** What records that trim may add to a full quota or store, unless they free as much. */
   trimRecordBytesMax: 32 * KiB,
 
   /** Background work waits in lists of bounded length. */

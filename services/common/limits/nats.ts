@@ -35,7 +35,12 @@ export const nats = {
   /** What appends leave free of the account's storage limit. */
   reserveShare: 0.1,
   reserveBytesMax: 256 * MiB,
-  /** While there are writes. */
-  roomMeasureMs: { limited: 1_000, unlimited: 60_000 },
+  /** How much of that each write leaves. A trim record makes room, and so does an object that is an anchor. */
+  reserveLeftBy: { append: 1, trim: 3 / 4, object: 1 / 2 },
+  /** What one process lets in between two measurements, beside the write that crosses it. */
+  roomUnmeasuredShare: 1 / 4,
+  /** A write waits for a new figure if the last is older. */
+  roomAgeMsMax: { limited: 2_000, unlimited: 120_000 },
+  /** The same for a refusal. */
   roomRecentMs: 100,
 } as const;

@@ -1,10 +1,15 @@
 import type { Log } from '../../catalog/logs.ts';
+import { hasCode, storageQuotaUsed } from '../../common/errors.ts';
 import { metrics } from '../../common/metrics.ts';
 import { frameBytesOf, type Append, type Receipt } from '../../log/proposals.ts';
+import { storeIsFull } from '../../nats/room.ts';
 import type { Caller } from '../../backend/caller.ts';
 import type { GatewayContext } from '../context.ts';
 
-/** Appends within the log's schemas and the tenant's storage quota. Every protocol's appends come through here. */
+/**
+ * Appends within the log's schemas, the tenant's quota and the store's room. Every protocol's appends come
+ * through here. One that does not fit still goes to the writer, who alone knows whether it is a repeat.
+ */
 export async function storeAppend(
   context: GatewayContext,
   caller: Caller,
@@ -14,15 +19,26 @@ export async function storeAppend(
   const { enforcer, logs, nats, usage } = context;
   const startedAtMs = performance.now();
   const bytes = frameBytesOf(append);
-  const measuring = loneTrimOf(append) ? undefined : nats.room.admit(bytes);
-  if (measuring) await measuring;
-  const counted = caller.tenant.quotas.max_storage_bytes !== null && bytes > 0;
-  const settle = counted ? await usage.reserve(caller.tenant, bytes) : undefined;
-  if (counted) append.overQuota = !settle && !(await makesRoom(context, caller, log, append));
+  const quota = caller.tenant.quotas.max_storage_bytes;
+  const admitting = bytes === 0 || nats.room.admit(bytes, 'append');
+  let hasRoom = admitting === true || (await admitting);
+  let settle: ((stored: number) => void) | undefined;
   let receipt: Receipt | undefined;
   try {
+    // Measuring is also how a tenant's trims earn back their allowance.
+    const counted = bytes > 0 && (quota !== null || (!hasRoom && loneTrimOf(append) !== undefined));
+    if (counted) settle = await usage.reserve(caller.tenant, bytes);
+    append.overQuota = !hasRoom || (counted && !settle);
+    if (append.overQuota && (await makesRoom(context, caller, log, append))) {
+      hasRoom ||= await nats.room.admit(bytes, 'trim');
+      append.overQuota = !hasRoom;
+    }
     receipt = await (log.schemas ? enforcer : logs).append(log, append);
+  } catch (error) {
+    if (!hasCode(error, 'quota_exceeded')) throw error;
+    throw hasRoom ? storageQuotaUsed() : storeIsFull();
   } finally {
+    if (hasRoom) nats.room.settle(bytes);
     settle?.(receipt?.duplicate === false ? bytes + logs.frameOverheadOf(log) : 0);
   }
   metrics.appendSeconds.observe((performance.now() - startedAtMs) / 1000);
@@ -34,7 +50,7 @@ function loneTrimOf({ marks }: Append) {
   return control?.kind === 'trim' ? control : undefined;
 }
 
-/** A trim must go through when the quota is full, since it is the way to make room. */
+/** A trim must go through when the quota or the store is full, since it is the way to make room. */
 async function makesRoom({ logs, usage }: GatewayContext, { tenant }: Caller, log: Log, append: Append) {
   const trim = loneTrimOf(append);
   if (!trim || trim.before <= (await logs.tip(log)).head.firstSequence) return false;

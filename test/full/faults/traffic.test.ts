@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { AppendInput, AppendRecord } from '@s2-dev/streamstore';
 import { expect, onTestFinished, test } from 'vitest';
 import { findNatsBinary } from '../../../services/embedded/nats-binary.ts';
 import { startNats } from '../../../services/embedded/nats.ts';
@@ -7,6 +8,7 @@ import { scratchFolder, withJetStream } from '../../embedded/fixtures.ts';
 import { ok, outcome } from '../../support/http.ts';
 import { ownInstallation, type Installation } from '../../support/installation.ts';
 import { newLog, range } from '../../support/logs.ts';
+import { newStream } from '../../support/s2.ts';
 
 const MiB = 2 ** 20;
 const largeBatch = (letter: string) =>
@@ -146,6 +148,27 @@ test.each([
     await expect.poll(() => outcome(log.append('.'.repeat(200_000)))).toMatchObject({ sequence: last + 1 });
   },
 );
+
+test('a full store answers repeats, takes only trim records that trim, and makes no new log', async () => {
+  const { tenant } = await onNatsWith('max_file: 8MB');
+  const { stream, log } = await newStream(tenant);
+  await ok(log.append('first', { 'idempotency-key': 'k' }));
+  for (const bytes of [200_000, 10_000, 500, 1]) while ((await log.append('.'.repeat(bytes))).status === 200);
+  const trim = (seqNum: number) =>
+    stream.append(AppendInput.create([AppendRecord.trim(seqNum)])).then(
+      () => 'stored',
+      ({ status }) => status,
+    );
+  const full = { status: 503, error: expect.stringMatching(/^Storage is full.*Nothing was stored/) };
+
+  expect(await ok(log.append('first', { 'idempotency-key': 'k' }))).toMatchObject({
+    sequence: 1,
+    duplicate: true,
+  });
+  expect(await outcome(log.append('second', { 'idempotency-key': 'new' }))).toMatchObject(full);
+  expect(await outcome(tenant.post('/logs/another'))).toMatchObject(full);
+  expect([await trim(0), await trim(1), await trim(1)]).toEqual([503, 'stored', 503]);
+});
 
 test('a gateway is not ready while JetStream takes no writes, though NATS is connected', async () => {
   const installation = await ownInstallation({ workers: 0 });
