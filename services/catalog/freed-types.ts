@@ -11,13 +11,18 @@ export class FreedTypeRows {
     return row && { ...row, types: JSON.parse(row.types) as FreedTypes['types'] };
   }
 
-  /** Forward only, since two gateways may sweep one log. */
-  async save(logId: string, { firstSequence, nextSequence, types }: FreedTypes): Promise<void> {
-    await this.database.rows(
+  /**
+   * False if the notes are no longer those that were `known`. Another gateway has then saved its own, and its
+   * purge may have taken frames from under the reading that these notes come from.
+   */
+  async save(logId: string, known: FreedTypes | undefined, freed: FreedTypes): Promise<boolean> {
+    const saved = await this.database.rows(
       `insert into freed_types as old select id, $2, $3, $4 from logs where id = $1 for key share
        on conflict (log_id) do update set first_sequence = $2, next_sequence = $3, types = $4
-       where old.next_sequence < $3`,
-      ...[logId, firstSequence, nextSequence, JSON.stringify(types)],
+       where old.next_sequence = $5 returning log_id`,
+      ...[logId, freed.firstSequence, freed.nextSequence, JSON.stringify(freed.types)],
+      known?.nextSequence ?? null,
     );
+    return saved.length > 0;
   }
 }

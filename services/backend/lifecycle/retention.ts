@@ -112,9 +112,11 @@ export class Retaining implements Service {
     const small = (await logs.tip(log)).bytes <= limits.backend.smallLogBytes;
     const from = small ? 1 : await catalog.consumers.firstFiltered(log.id);
     if (from >= kept.startSequence) return kept.position;
-    const known = await catalog.logs.freedTypes.of(log.id);
-    const { freed, position } = await logs.gatherTypes(log, known, { from, position: kept.position });
-    await catalog.logs.freedTypes.save(log.id, freed);
-    return position;
+    // A round is lost only to another gateway's progress, or to a deletion, which the next one meets.
+    for (;;) {
+      const known = await catalog.logs.freedTypes.of(log.id);
+      const { freed, position } = await logs.gatherTypes(log, known, { from, position: kept.position });
+      if (await catalog.logs.freedTypes.save(log.id, known, freed)) return position;
+    }
   }
 }
