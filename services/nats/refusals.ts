@@ -8,7 +8,9 @@ export const jetStreamErrors = {
   compareAndSetLost: [10071, 10164],
   streamNotFound: [10059],
   messageNotFound: [10037],
-  storageFull: [10002, 10023, 10047, 10077],
+  storageFull: [10002, 10023, 10047],
+  /** For any cause, which only its text tells. */
+  storeFailed: [10077],
   /** A limit or a setting of NATS stands in the way, so asking again gives the same. */
   forGood: [10027, 10039, 10052, 10054, 10058, 10065, 10074, 10097, 10109, 10111, 10113, 10120, 10122],
 } as const;
@@ -45,6 +47,10 @@ export function refusalOf(code: number, reason: string, cause?: unknown): Viewfo
     return refused(reason, 'Each log takes a stream and a file descriptor (ulimit -n). Delete logs.', cause);
   // A stream that is stopping says this under the number of a failed write.
   if (/store is closed/.test(reason)) return undefined;
+  if (is('storeFailed'))
+    return /no space left|not enough space|quota exceeded|maximum (bytes|messages)/i.test(reason)
+      ? storageFull(reason, cause)
+      : refused(reason, "Its operator must look at NATS's disk and log.", cause);
   // Servers that are offline may come back with room.
   if (is('storageFull') || /^(?!.*offline).*insufficient storage/.test(reason))
     return storageFull(reason, cause);

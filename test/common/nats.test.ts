@@ -24,6 +24,9 @@ test.each([
 test.each([
   [10049, 'error creating store for stream', 'file descriptors'],
   [10005, 'no suitable peers for placement, insufficient storage', 'Storage is full'],
+  [10077, 'write /data/1.blk: no space left on device', 'Storage is full'],
+  [10077, 'write /data/1.blk: input/output error', 'NATS refuses'],
+  [10077, 'open /data/2.blk: read-only file system', 'NATS refuses'],
   [10074, 'replicas > 1 not supported in non-clustered mode', 'operator'],
 ])('%i, "%s", is passed on', (code, reason, advice) => {
   expect(refusalOf(code, reason)?.message).toMatch(reason);
