@@ -144,9 +144,7 @@ assert(2 * limits.nats.channelPartBytes < limits.natsPayloadBytes);
 const readBytesMax = nats.readBytesTarget + limits.frameBytesMax;
 assert(nats.turns.lightReads.total * readBytesMax < nats.pendingBytesMax);
 assert(
-  nats.turns.heavyReads.total * readBytesMax +
-    nats.turns.chunks.running * limits.blobChunkBytes +
-    limits.frameBytesMax <
+  nats.turns.heavyReads.total * readBytesMax + nats.turns.chunks.running * limits.blobChunkBytes <
     nats.pendingBytesMax,
 );
 // Every copy of the owner records has dropped a deleted view before its record goes.

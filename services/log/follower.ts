@@ -27,7 +27,7 @@ export class Follower implements Service {
     private nextSequence: number,
     onFrame: () => void,
   ) {
-    this.reconnects = stream.nats.reconnects;
+    this.reconnects = stream.nats.traffic.live.reconnects;
     this.live = onFrames(stream, (frame) => {
       if (!frame || this.heldBytes > limits.log.heldBytesMax) this.unsure = true;
       else {
@@ -47,7 +47,7 @@ export class Follower implements Service {
   async take(): Promise<PlacedFrame[]> {
     const live = this.takeLive();
     if (live.length > 0) return live;
-    const { reconnects } = this.stream.nats;
+    const { reconnects } = this.stream.nats.traffic.live;
     while (this.unsure || this.nextSequence <= this.lastSequence || this.reconnects !== reconnects) {
       this.unsure = false;
       this.reconnects = reconnects;

@@ -1,8 +1,6 @@
 /** Hears the frames that JetStream repeats once they are stored. Delivery is not assured. */
 import type { Msg, Subscription } from '@nats-io/transport-node';
-import { limits } from '../common/limits.ts';
 import type { Service } from '../common/service.ts';
-import type { Link } from '../nats/link.ts';
 import type { Nats } from '../nats/nats.ts';
 import { isLarge } from '../nats/traffic.ts';
 import type { LogStream } from './stream.ts';
@@ -15,46 +13,31 @@ export interface LiveFrame {
 /** Without a frame, one may have been missed. A frame may come twice. */
 type Listener = (frame?: LiveFrame) => void;
 
-/** A process's one subscription to a log. While its frames are large, it is on the heavy connection. */
+/** A process's one subscription to a log. */
 class Hearing {
   readonly listeners = new Set<Listener>();
-  private link: Link;
-  private subscription: Subscription;
-  private largeAtMs = -Infinity;
+  private readonly subscription: Subscription;
 
   constructor(private readonly stream: LogStream) {
-    this.link = stream.nats;
-    this.subscription = this.subscribe();
+    const { connection } = stream.nats.traffic.live;
+    this.subscription = connection.subscribe(stream.liveSubject, {
+      callback: (error, message) => (error ? this.tell() : this.hear(message)),
+    });
+    // Reads take other connections, so the first may be answered before NATS knows of this subscription.
+    const missed = () => this.tell();
+    connection.flush().then(missed, missed);
   }
 
   stop(): void {
     this.subscription.unsubscribe();
   }
 
-  private subscribe(): Subscription {
-    return this.link.connection.subscribe(this.stream.liveSubject, {
-      callback: (error, message) => (error ? this.tell() : this.hear(message)),
-    });
-  }
-
   private hear({ headers, data }: Msg): void {
     const { nats, address } = this.stream;
     const position = Number(headers?.last('Nats-Sequence'));
-    if (isLarge(data)) {
-      this.largeAtMs = performance.now();
+    if (isLarge(data))
       nats.traffic.keep(address.stream, { position, subject: `${address.subject}.frame`, data });
-    }
-    const link = performance.now() - this.largeAtMs < limits.nats.heavyMs ? nats.traffic.heavy : nats;
-    if (link !== this.link) this.moveTo(link);
     this.tell({ position, bytes: data });
-  }
-
-  private moveTo(link: Link): void {
-    this.stop();
-    this.link = link;
-    this.subscription = this.subscribe();
-    const missed = () => this.tell();
-    link.connection.flush().then(missed, missed);
   }
 
   private tell(frame?: LiveFrame): void {

@@ -34,9 +34,10 @@ export async function connectNats(settings: Settings, logger: Logger): Promise<N
         }),
       );
     const main = await open(options.name!);
-    return { links: { main, light: await open('viewfold-light'), heavy: await open('viewfold-heavy') } };
+    const [light, heavy] = [await open('viewfold-light'), await open('viewfold-heavy')];
+    return { links: { main, light, heavy, live: await open('viewfold-live') } };
   });
-  const { main, light, heavy } = links;
+  const { main, light, heavy, live } = links;
   const replicas = settings['nats.replicas'];
   metrics.natsConnected.set(1);
   return {
@@ -47,10 +48,10 @@ export async function connectNats(settings: Settings, logger: Logger): Promise<N
       return main.connected;
     },
     get reconnects() {
-      return main.reconnects + heavy.reconnects;
+      return main.reconnects;
     },
     replicas,
-    traffic: new Traffic(light, heavy),
+    traffic: new Traffic(light, heavy, live),
     room: new Room(() => accountStorage(main.jetStream, replicas), settings['nats.max_bytes']),
     stop,
   };

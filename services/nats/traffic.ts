@@ -32,6 +32,8 @@ export class Traffic {
   constructor(
     readonly light: Link,
     readonly heavy: Link,
+    /** For live frames alone. Nothing bounds what comes at once, and a cut here costs only a read. */
+    readonly live: Link,
   ) {}
 
   /** Like `readDirect`. A large message may still be given for some seconds after it was purged. */

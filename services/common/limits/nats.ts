@@ -16,7 +16,7 @@ export const nats = {
   readBytesTarget: 1.5 * MiB,
   /** A larger message or read is kept out of the way of small ones. */
   largeBytes: 256 * KiB,
-  /** For this long after one, its tenant's reads and its log's live frames take the heavy connection. */
+  /** For this long after one, its tenant's reads take the heavy connection. */
   heavyMs: 5_000,
   /** What waits here is bounded by the limits of the requests and views that it is for. */
   turns: {

@@ -42,6 +42,27 @@ test('a large batch reaches 70 views on one worker without a cut', async () => {
   expectNoCut(installation);
 });
 
+test('large batches on many logs at once cut only the connection for live frames', async () => {
+  const installation = await ownInstallation();
+  const tenant = await installation.newTenant();
+  const followed = [];
+  for (const _ of range(12)) {
+    const log = await newLog(tenant);
+    followed.push({ log, view: await log.deploy('tiny') });
+  }
+  for (const { view } of followed) await ok(view.query('timeout_ms=60000'));
+
+  await whileStopped(installation.workers[0].pid, async () => {
+    for (const { log } of followed) await ok(log.batch(largeBatch('a')));
+  });
+
+  for (const { view } of followed)
+    expect((await view.query('after=8&timeout_ms=60000')).bytes.readUInt32LE()).toBe(8);
+  const cut = () =>
+    installation.workers[0].logged().filter(({ msg }) => msg.startsWith('lost the connection'));
+  await expect.poll(cut).toMatchObject([{ name: 'viewfold-live' }]);
+});
+
 test('twelve tenants read large batches at once without a cut', async () => {
   const installation = await ownInstallation({ workers: 0 });
   const letters = [...'abcdefghijkl'];
