@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import type { Catalog } from '../catalog/catalog.ts';
 import type { Tenant } from '../catalog/tenants.ts';
 import { limits } from '../common/limits.ts';
-import { Bell } from '../common/waiting.ts';
+import { Bell, within } from '../common/waiting.ts';
 import type { Logs } from '../log/logs.ts';
 import type { ViewClient } from '../views/client.ts';
 
@@ -19,7 +19,10 @@ class Estimate {
   overdrawn = 0;
   /** What a measurement counts at least, for as long as it may come too early for something that was let in. */
   floor = { bytes: 0, untilMs: 0 };
-  componentBytes = 0;
+  /** All the components that this gateway has let in. */
+  deployed = 0;
+  /** The catalog's last count of component bytes, and `deployed` when it began. */
+  components = { bytes: 0, deployed: 0 };
   dueAtMs = 0;
   measuring?: Promise<void> | undefined;
   /** Rings when nothing is pending any more. */
@@ -77,6 +80,13 @@ export class Usage {
     return false;
   }
 
+  /** Whether the quota lets a component in. It then counts until the catalog has been asked again. */
+  async admitsComponent(tenant: Tenant, bytes: number): Promise<boolean> {
+    if (await this.isFull(tenant, bytes)) return false;
+    this.estimateOf(tenant.id).deployed += bytes;
+    return true;
+  }
+
   /**
    * Counts bytes that are about to be stored, unless the quota is used up. The function returned must be
    * called once, with what was really stored.
@@ -128,17 +138,20 @@ export class Usage {
     try {
       if (settling && estimate.pending > 0)
         await (estimate.settled = new Bell()).wait(limits.backend.usageMeasureMs);
-      const [startedAtMs, addedBefore] = [performance.now(), estimate.added];
-      // Appends go on while the catalog is down, so they do not wait long for it.
+      const [startedAtMs, addedBefore, deployed] = [performance.now(), estimate.added, estimate.deployed];
       const counting = this.catalog.tenants.counts(tenantId).then(
-        (counts) => (estimate.componentBytes = counts.componentBytes),
+        ({ componentBytes: bytes }) => {
+          if (deployed >= estimate.components.deployed) estimate.components = { bytes, deployed };
+        },
         () => {},
       );
       const logBytes = await this.logs.storedBytes(tenantId);
       const tookMs = performance.now() - startedAtMs;
-      if (estimate.measured === undefined) await counting;
-      const { floor } = estimate;
-      const seen = logBytes + estimate.componentBytes + this.views.snapshotBytes(tenantId);
+      // Appends go on while the catalog is down, so they do not wait long for it.
+      await (estimate.measured === undefined ? counting : within(limits.backend.usageCountMs, counting));
+      const { floor, components } = estimate;
+      const componentBytes = components.bytes + deployed - components.deployed;
+      const seen = logBytes + componentBytes + this.views.snapshotBytes(tenantId);
       estimate.overdrawn = Math.max(0, estimate.overdrawn - Math.max(0, estimate.seen - seen));
       estimate.seen = seen;
       estimate.measured = Math.max(seen, startedAtMs < floor.untilMs ? floor.bytes : 0);

@@ -36,6 +36,8 @@ export const backend = {
   schemaRacesMax: 5,
 
   usageMeasureMs: 1_000,
+  /** How long a measurement waits for the catalog, before it goes by the last count. */
+  usageCountMs: 250,
   /** What one gateway lets in between two measurements: the larger of these shares. */
   unmeasuredShare: { ofRoom: 1 / 4, ofQuota: 1 / 20 },
   /** What records that trim may add to a full quota or store, unless they free as much. */
