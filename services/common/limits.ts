@@ -155,3 +155,6 @@ assert(3 * limits.backend.forkReportMs < 1000 * limits.backend.abandonAfterSecs.
 assert(limits.revocationLagMsMax + limits.gateway.streamCheckMs < 2_000);
 // A stopping gateway outwaits the requests that wait for storage.
 assert(limits.gateway.drainMs > limits.storageWaitMs);
+// NATS gets more room before appends stop, and the restart leaves its account with no need of another.
+assert(embedded.accountLowBytes > nats.reserveBytesMax);
+assert(embedded.diskLowBytes >= embedded.diskReserveBytesMax + embedded.accountLowBytes);

@@ -12,6 +12,9 @@ import { startEmbedded } from '../../embedded/embedded.ts';
 import { healNats } from '../../embedded/nats-healing.ts';
 import { isFlagged } from '../../embedded/restore-flag.ts';
 import { startGateway } from '../../gateway/gateway.ts';
+import { accountStorage } from '../../nats/account.ts';
+import { openLink } from '../../nats/link.ts';
+import { connectionOptions } from '../../nats/options.ts';
 import { startWorker } from '../../worker/worker.ts';
 import { describeDemo, runDemo } from './demo.ts';
 import { ownServers } from './own-servers.ts';
@@ -33,7 +36,6 @@ export function runDev(options: DevOptions): Promise<void> {
     const embedded = scope.add(
       await startEmbedded({ dataDir: given.data_dir, natsBinary: given['nats.binary'], progress, signal }),
     );
-    scope.add(healNats(embedded.nats, given.data_dir, logger));
     const { apiKey } = embedded.secrets;
     const joining = {
       'nats.url': embedded.natsUrl,
@@ -41,6 +43,10 @@ export function runDev(options: DevOptions): Promise<void> {
       admin_key: given.admin_key ?? embedded.secrets.adminKey,
     };
     const settings = { ...given, ...ownServers, ...joining };
+    const { jetStream } = scope.add(await openLink(connectionOptions(settings), logger));
+    const accountFreeBytes = () =>
+      accountStorage(jetStream, 1).then(({ bytesMax, usedBytes }) => bytesMax - usedBytes);
+    scope.add(healNats(embedded.nats, given.data_dir, accountFreeBytes, logger));
     await migrate(settings);
     await ensureTenant(settings, logger, apiKey);
     for (let worker = 1; worker <= options.workers; worker++) {

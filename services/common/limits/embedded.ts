@@ -18,6 +18,8 @@ export const embedded = {
   diskCheckMs: 2_000,
   /** With less than this free, the reserves may have been reached. */
   diskLowBytes: 1536 * MiB,
+  /** With less than this left of the account's limit, appends are about to stop. */
+  accountLowBytes: 512 * MiB,
   /** What must have been freed before NATS is restarted. */
   diskRoomBytesMin: 32 * MiB,
 
