@@ -68,7 +68,13 @@ ingress:
   # The secret with the host's certificate. Without one the ingress serves plain HTTP.
   tlsSecret: ''
   # The controller must allow bodies of 100 MiB and long responses, and must not buffer them.
-  annotations: {}
+  # These tell ingress-nginx so, and other controllers ignore them. Set one to null to leave it out.
+  annotations:
+    nginx.ingress.kubernetes.io/proxy-body-size: 100m
+    nginx.ingress.kubernetes.io/proxy-read-timeout: '3600'
+    nginx.ingress.kubernetes.io/proxy-send-timeout: '3600'
+    nginx.ingress.kubernetes.io/proxy-request-buffering: 'off'
+    nginx.ingress.kubernetes.io/proxy-buffering: 'off'
 
 # Has the Prometheus operator scrape gateways and workers. See also networkPolicy.monitorFrom.
 podMonitor:

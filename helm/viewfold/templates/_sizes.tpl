@@ -18,19 +18,27 @@
 Under cgroup v2 the kernel kills all of a container's processes when they reach its limit. So the views' budget
 is a share of that, and the rest is for a view that grows, for snapshots, for compiling and for the worker itself.
 */}}
-{{- define "viewfold.workerBudget" -}}
+{{- define "viewfold.workerBudgetBytes" -}}
 {{- $limit := include "viewfold.memoryLimit" .Values.worker | int64 -}}
-{{- $variable := "VIEWFOLD_WORKER_MEMORY_BUDGET_BYTES" -}}
-{{- if and $limit (not (contains $variable (toJson .Values.worker.extraEnv))) -}}
-{{- $given := dig "worker" "memory_budget_bytes" 0 .Values.settings | int64 -}}
-{{- $budget := $given | default (div (mul $limit 3) 8) -}}
+{{- if and $limit (not (contains "VIEWFOLD_WORKER_MEMORY_BUDGET_BYTES" (toJson .Values.worker.extraEnv))) -}}
+{{- dig "worker" "memory_budget_bytes" 0 .Values.settings | int64 | default (div (mul $limit 3) 8) -}}
+{{- end -}}
+{{- end }}
+
+{{/* That budget as a variable, unless the settings give one. */}}
+{{- define "viewfold.workerBudget" -}}
+{{- $budget := include "viewfold.workerBudgetBytes" . -}}
+{{- if and $budget (not (dig "worker" "memory_budget_bytes" 0 .Values.settings)) -}}
+- { name: VIEWFOLD_WORKER_MEMORY_BUDGET_BYTES, value: {{ quote $budget }} }
+{{- end -}}
+{{- end }}
+
+{{/* No refusal, since such a worker runs well for as long as its views stay small. */}}
+{{- define "viewfold.workerMemoryWarning" -}}
+{{- $budget := include "viewfold.workerBudgetBytes" . | int64 -}}
 {{- $view := dig "limits" "view_memory_bytes" 536870912 .Values.settings | int64 -}}
-{{- if ge (add $budget $view) $limit -}}
-{{- fail (printf "worker.resources.limits.memory must be well above worker.memory_budget_bytes (%d) plus limits.view_memory_bytes (%d). Raise it, or lower those settings." $budget $view) -}}
-{{- end -}}
-{{- if not $given -}}
-- { name: {{ $variable }}, value: {{ quote $budget }} }
-{{- end -}}
+{{- if and $budget (ge (add $budget $view) (include "viewfold.memoryLimit" .Values.worker | int64)) -}}
+WARNING: worker.resources.limits.memory should be well above worker.memory_budget_bytes ({{ $budget }}) plus limits.view_memory_bytes ({{ $view }}), or one large view can get a whole worker killed. Raise it, or lower those settings.
 {{- end -}}
 {{- end }}
 

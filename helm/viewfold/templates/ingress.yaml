@@ -1,17 +1,10 @@
 {{- $ingress := .Values.ingress }}
 {{- if $ingress.enabled }}
-{{- $annotations := deepCopy $ingress.annotations }}
-{{- /* By default ingress-nginx allows bodies of 1 MiB and responses of a minute, and buffers them. */}}
-{{- if or (not $ingress.className) (contains "nginx" $ingress.className) }}
-{{- range $name, $value := dict "body-size" "100m" "read-timeout" "3600" "send-timeout" "3600" "request-buffering" "off" "buffering" "off" }}
-{{- $annotations = merge $annotations (dict (print "nginx.ingress.kubernetes.io/proxy-" $name) $value) }}
-{{- end }}
-{{- end }}
 apiVersion: networking.k8s.io/v1
 kind: Ingress
 metadata:
   {{- include "viewfold.metadata" (list . "gateway") | nindent 2 }}
-  annotations: {{ toJson $annotations }}
+  annotations: {{ toJson $ingress.annotations }}
 spec:
   {{- with $ingress.className }}
   ingressClassName: {{ quote . }}

@@ -5,8 +5,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { natsRelease } from '../../../services/embedded/nats-fetch.ts';
 import { scratchFolder } from '../../embedded/fixtures.ts';
-import { configurations } from './configurations.ts';
-import { render, type Release } from './helm.ts';
+import { chart, helm, render, type Release } from './helm.ts';
 import { renderOver } from './live.ts';
 
 const MiB = 2 ** 20;
@@ -67,8 +66,27 @@ test('the chart ships the NATS that dev fetches', async () => {
   expect((await render()).container('nats').image).toBe(`nats:${natsRelease}-alpine`);
 });
 
-test('an ingress that may be served by ingress-nginx allows large bodies', async () => {
-  const { annotations } = (await render(configurations.small)).all('Ingress')[0].metadata;
+test.each(['', 'nginx', 'internal'])(
+  'an ingress of the class "%s" allows large bodies',
+  async (className) => {
+    const [kept, dropped] = ['body-size', 'buffering'].map(
+      (name) => `nginx.ingress.kubernetes.io/proxy-${name}`,
+    );
+    const ingress = { enabled: true, host: 'events.example', className, annotations: { [dropped]: null } };
+    const { annotations } = (await render({ ingress })).all('Ingress')[0].metadata;
 
-  expect(annotations['nginx.ingress.kubernetes.io/proxy-body-size']).toBe('100m');
+    expect(annotations[kept]).toBe('100m');
+    expect(Object.keys(annotations)).not.toContain(dropped);
+  },
+);
+
+test.each([
+  [{}, false],
+  [{ worker: { resources: { limits: { memory: null } } } }, false],
+  [{ worker: { resources: { limits: { memory: '768Mi' } } } }, true],
+  [{ settings: { worker: { memory_budget_bytes: 2 ** 32 } } }, true],
+])('%j installs, with a warning if one view could fill a worker', async (values, warns) => {
+  const output = await helm(['install', 'viewfold', chart, '--dry-run=client'], values);
+
+  expect(output.includes('WARNING: worker.resources.limits.memory')).toBe(warns);
 });

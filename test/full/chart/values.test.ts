@@ -30,16 +30,6 @@ test.each([
   ['a user without a password', nats({ user: 'events' }), /Set both nats.external.user/],
   ['an ingress without a host', { ingress: { enabled: true } }, /Set ingress.host/],
   ['a scraper that the policy cuts off', { podMonitor: { enabled: true } }, /Set networkPolicy.monitorFrom/],
-  [
-    'a worker that one view would fill',
-    { worker: { resources: { limits: { memory: '768Mi' } } } },
-    /limits.memory must be/,
-  ],
-  [
-    'a budget that fills a worker',
-    { settings: { worker: { memory_budget_bytes: 2 ** 32 } } },
-    /limits.memory must be/,
-  ],
   ['an empty range', { worker: { autoscaling: { enabled: true, minReplicas: 11 } } }, /worker.autoscaling/],
 ])('%s is refused', async (_what, values, reason) => {
   await expect(render(values)).rejects.toMatchObject({ stderr: expect.stringMatching(reason) });
