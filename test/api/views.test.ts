@@ -48,6 +48,27 @@ test('a view catches up with the events before it, and is listed with its stats'
   });
 });
 
+test("a time-out past the log's end says how far the log is", async () => {
+  const log = await newLog(tenant);
+  const view = await log.deploy('counter');
+  await ok(log.append('first'));
+  await view.answer(1);
+  const short = {
+    status: 504,
+    code: 'view_behind',
+    last_sequence: 1,
+    error: expect.stringContaining('The log itself is only at sequence 1, short of 2.'),
+  };
+
+  // The look at the log's end is given up on a machine that is too busy.
+  for (const ask of [
+    () => view.query('after=2&timeout_ms=0'),
+    () => view.query('at=2&timeout_ms=0'),
+    () => tenant.get(`${view.path}/watch?timeout_ms=0`, { 'last-event-id': '2' }),
+  ])
+    await expect.poll(() => outcome(ask())).toMatchObject(short);
+});
+
 test('a query waits for its sequence, and no longer than timeout_ms', async () => {
   const log = await newLog(tenant);
   const view = await log.deploy('counter');

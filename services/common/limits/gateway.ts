@@ -82,6 +82,8 @@ export const gateway = {
   /** However fast its log grows, a query is evaluated no more often than this. */
   watchRestMs: 25,
   watchPollMs: 10_000,
+  /** How long a query that has run out of time may look for the log's end, to name it in its error. */
+  logEndMs: 2_000,
   watchRetryMs: 250,
 
   /** Node's default of 511 drops connections when many clients arrive at once. */

@@ -12,6 +12,7 @@ import { lastEventIdOf, timeOf } from '../http/parameters.ts';
 import { exactly, text, viewParams as params, whole } from '../http/schemas.ts';
 import type { App } from '../http/server.ts';
 import { eventStream } from '../http/streams.ts';
+import { blameLogEnd } from '../past-the-end.ts';
 import { Watching } from '../watching.ts';
 
 const tags = ['Views'];
@@ -81,7 +82,9 @@ export function queryRoutes(app: App, context: GatewayContext): void {
             ? query.at
             : (await directory.lookUp(caller, () => logs.firstSince(log, timeMs + 1))) - 1;
         const options = { after, at, traceparent: request.span?.traceparent };
-        return views.query(view.versionId, bytesOf(request), options, deadlineMs);
+        return views
+          .query(view.versionId, bytesOf(request), options, deadlineMs)
+          .catch((error: unknown) => blameLogEnd(logs, log, after ?? at ?? 0, error));
       });
       metrics.querySeconds.observe((performance.now() - startedAtMs) / 1000);
       transfers.send(request, output);
@@ -104,7 +107,9 @@ export function queryRoutes(app: App, context: GatewayContext): void {
         const after = query.after === 'latest' ? await latestOf(log, deadlineMs) : (query.after ?? 0);
         return { view, log, after: Math.max(after, resumed) };
       });
-      await watching.feed(stream, { ...found, input, deadlineMs });
+      await watching
+        .feed(stream, { ...found, input, deadlineMs })
+        .catch((error: unknown) => blameLogEnd(logs, found.log, found.after, error));
     });
   }
 
