@@ -8,7 +8,7 @@ import { Turns } from '../common/turns.ts';
 import type { Backend } from './backend.ts';
 import { noSuchKey } from './caller.ts';
 
-/** Who works on a tenant's keys: one of its owners, or without a key the operator. */
+/** Who works on a tenant's keys: one of its owners, a key that revokes itself, or without a key the operator. */
 export interface Keeper {
   tenantId: string;
   key?: Key;

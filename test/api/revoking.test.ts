@@ -56,6 +56,20 @@ test('a key can revoke itself while a thief fills its lines', async () => {
   await ended;
 });
 
+test.each(['member', 'reader'])('a %s revokes itself, and no other key', async (role) => {
+  const owner = await installation.newTenant();
+  const [key, other] = [
+    await madeBy(owner, 'own', { role, log_prefix: 'eu-' }),
+    await madeBy(owner, 'other'),
+  ];
+
+  expect((await key.delete(`/keys/${other.id}`)).status).toBe(403);
+  expect(await ok(key.delete(`/keys/${key.id}?descendants=true`))).toMatchObject({ revoked: [key.id] });
+
+  expect((await key.get('/logs')).status).toBe(401);
+  expect(await namesOf(owner)).toEqual(['first key', 'other']);
+});
+
 test('a key is rotated by making its successor, which the list links to it', async () => {
   const old = await madeBy(await installation.newTenant(), 'old');
   const successor = await madeBy(old, 'successor');

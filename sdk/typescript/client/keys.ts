@@ -13,7 +13,7 @@ export function revokeKey(transport: Transport, keysPath: string, apiKeyId: stri
   return transport.remove(path, options.signal, options.descendants ? { descendants: true } : undefined);
 }
 
-/** A tenant's API keys. Only an owner reaches them. */
+/** A tenant's API keys. Only an owner reaches them, though any key may revoke itself. */
 export class Keys {
   readonly #transport: Transport;
 

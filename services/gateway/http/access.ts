@@ -13,6 +13,8 @@ export type Access = 'public' | 'admin' | Role;
 declare module 'fastify' {
   interface FastifyContextConfig {
     access?: Access;
+    /** A key of any role may call it on itself: when the path's `id` is its own. */
+    orOwnKey?: boolean;
     /** Without it, a route takes JSON if it has a schema for that. */
     body?: BodyRule;
   }
@@ -37,13 +39,14 @@ const shareUsed = () =>
 export function guardRoutes(app: FastifyInstance, context: GatewayContext): void {
   const { authenticator, connections, passes, rateLimiter } = context;
   app.addHook('onRoute', (route) => {
-    const { access, body = route.schema?.body ? jsonBody : noBody } = route.config ?? {};
+    const { access, orOwnKey, body = route.schema?.body ? jsonBody : noBody } = route.config ?? {};
     if (!access) throw new Error(`${route.url} does not say who may call it`);
     if (access !== 'public') route.schema = { querystring: exactly({}), ...route.schema };
 
     const admit = (request: FastifyRequest, caller: Caller) => {
-      assertRole(caller, access as Role);
       const { key, tenant } = caller;
+      const own = orOwnKey && (request.params as { id: string }).id.toLowerCase() === key.id;
+      if (!own) assertRole(caller, access as Role);
       const kept = connections.keep(request, tenant.id);
       if (access !== 'owner') {
         if (!kept) throw shareUsed();

@@ -55,7 +55,8 @@ const listSchema = {
 const revokeSchema = {
   tags,
   summary: 'Revoke an API key',
-  description: 'The key and its tokens stop working on every gateway within 2 s. No quota refuses this.',
+  description:
+    'The key and its tokens stop working on every gateway within 2 s. No quota refuses this, and a key of any role may revoke itself.',
   params: Type.Object({ id }),
   querystring: exactly({
     descendants: Type.Optional(
@@ -116,8 +117,10 @@ export function keyRoutes(app: App, { catalog, keyring }: GatewayContext): void 
 
   app.post('/keys', { config, schema: createSchema }, ({ caller, body }) => create(owner(caller), body));
   app.get('/keys', { config, schema: listSchema }, ({ caller, query }) => list(owner(caller), query));
-  app.delete('/keys/:id', { config, schema: revokeSchema }, ({ caller, params, query }) =>
-    revoke(owner(caller), params.id, query),
+  app.delete(
+    '/keys/:id',
+    { config: { ...config, orOwnKey: true }, schema: revokeSchema },
+    ({ caller, params, query }) => revoke(owner(caller), params.id, query),
   );
 
   const [path, admin] = ['/admin/tenants/:id/keys', { access: 'admin' } as const];
