@@ -70,9 +70,12 @@ export function tooLarge(what: string, limit: number, unit = 'bytes'): ViewfoldE
   return new ViewfoldError('too_large', `${what} is over the limit of ${limit} ${unit}.`, { limit });
 }
 
-export function storageQuotaUsed(): ViewfoldError {
-  const message = 'The quota max_storage_bytes is used up. Delete logs or views, or ask for a higher quota.';
-  return new ViewfoldError('quota_exceeded', message);
+export function storageQuotaUsed(limit?: number | null): ViewfoldError {
+  const known = typeof limit === 'number';
+  const message =
+    `The quota max_storage_bytes${known ? ` (${limit})` : ''} is used up. Delete or trim logs, delete views, or ask for a higher quota. ` +
+    "Trimmed events count until their idempotency keys leave the log's dedup window, which a lower duplicate_window_secs hastens.";
+  return new ViewfoldError('quota_exceeded', message, known ? { limit } : {});
 }
 
 export function hasCode(error: unknown, ...codes: ErrorCode[]): error is ViewfoldError {

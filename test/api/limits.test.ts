@@ -144,7 +144,8 @@ test('max_storage_bytes stops appends and deploys, but not retries, reads or mak
   await ok(full.append(x(9_000), { 'idempotency-key': 'k' }));
   await ok(full.append(x(1_000)));
 
-  const refusal = { status: 429, code: 'quota_exceeded' };
+  const error = expect.stringMatching(/trim logs.*dedup window/);
+  const refusal = { status: 429, code: 'quota_exceeded', limit: 10_000, error };
   expect(await outcome(spare.append('x'))).toMatchObject(refusal);
   expect(await outcome(limited.post(`${spare.path}/views/v`, await guest('tiny')))).toMatchObject(refusal);
   expect(await ok(full.append('again', { 'idempotency-key': 'k' }))).toMatchObject({

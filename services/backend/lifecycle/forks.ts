@@ -61,7 +61,7 @@ export class Forks {
     };
     return (bytes: number, store: () => Promise<boolean>) =>
       nats.room.holding(bytes, 'append', async () => {
-        if (await usage.isFull(tenant, bytes)) throw storageQuotaUsed();
+        if (await usage.isFull(tenant, bytes)) throw storageQuotaUsed(tenant.quotas.max_storage_bytes);
         if (performance.now() - reportedAtMs >= limits.backend.forkReportMs) await report();
         return store();
       });

@@ -39,7 +39,8 @@ export class ViewLifecycle {
       const holder = await catalog.views.find(log.id, name);
       if (holder?.state === 'active' && !replace) throw catalog.views.nameTaken(name);
       if (holder?.state === 'closing') await this.finishDeleting(holder);
-      if (!(await usage.admitsComponent(caller.tenant, component.length))) throw storageQuotaUsed();
+      if (!(await usage.admitsComponent(caller.tenant, component.length)))
+        throw storageQuotaUsed(caller.tenant.quotas.max_storage_bytes);
       const stored = { sha256: (await sha256Of(component)).toString('hex'), bytes: component.length };
       if (holder?.state === 'active') return this.replace(holder, log, deploy, stored);
       return this.create(log, deploy, stored).catch(async (error: unknown) => {

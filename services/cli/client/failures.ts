@@ -35,6 +35,7 @@ const commands = {
   'GET /keys lists': '"viewfold key list" lists',
   'GET /admin/tenants lists': '"viewfold tenant list" lists',
   'as Fencing-Token': 'with --fencing-token',
+  'lower duplicate_window_secs': 'lower --duplicate-window-secs',
   'from=earliest': '--from earliest',
   'state=restore': '--state restore',
   'raise timeout_ms': 'raise --timeout-ms',

@@ -3,7 +3,7 @@ import type { LogInfo, LogSettings, Retention } from '../../../sdk/typescript/in
 import { connect, listOptionsOf, type ClientOptions, type ListCommandOptions } from './connect.ts';
 import { invalid } from './failures.ts';
 import { confirm } from './input.ts';
-import { count, fields, print, table, time } from './printing.ts';
+import { count, fields, note, print, table, time } from './printing.ts';
 
 interface SettingsOptions
   extends ClientOptions, Partial<Record<keyof Retention, number | 'none' | 'default'>> {
@@ -31,6 +31,9 @@ function settingsOf(options: SettingsOptions, present?: Retention): LogSettings 
 const unchanged = 'Nothing was changed.';
 
 const eventsIn = (log: LogInfo) => log.lastSequence - log.firstSequence + 1;
+
+const untilFreed = (log: LogInfo) =>
+  `until their idempotency keys leave the dedup window of ${log.duplicateWindowSecs} s`;
 
 export async function create(name: string, options: SettingsOptions & { ifMissing?: boolean }) {
   const log = (await connect(options)).log(name);
@@ -85,6 +88,10 @@ export async function trim(name: string, options: Asking & { before: number }) {
   });
   const info = await log.trim(options.before);
   print(options, info, `The log ${info.name} starts at sequence ${info.firstSequence}.`);
+  if (!options.json && info.firstSequence > 1)
+    note(
+      `Trimmed events take storage ${untilFreed(info)}. "viewfold log update --duplicate-window-secs" shortens it.`,
+    );
 }
 
 export async function fence(
@@ -129,6 +136,7 @@ const describe = (log: LogInfo) =>
     Id: log.logId,
     Sequences: eventsIn(log) > 0 ? `${log.firstSequence} to ${log.lastSequence}` : 'none',
     Size: prettyBytes(log.bytes),
+    'Trimmed events': log.firstSequence > 1 ? `count in the size ${untilFreed(log)}` : undefined,
     Closed: log.closed ? 'yes' : undefined,
     Fenced: log.fenced ? 'yes' : undefined,
     'Max age': log.retention.maxAgeSecs && `${log.retention.maxAgeSecs} s`,

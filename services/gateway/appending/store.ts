@@ -36,7 +36,7 @@ export async function storeAppend(
     receipt = await (log.schemas ? enforcer : logs).append(log, append);
   } catch (error) {
     if (!hasCode(error, 'quota_exceeded')) throw error;
-    throw hasRoom ? storageQuotaUsed() : storeIsFull();
+    throw hasRoom ? storageQuotaUsed(quota) : storeIsFull();
   } finally {
     if (hasRoom) nats.room.settle(bytes);
     settle?.(receipt?.duplicate === false ? bytes + logs.frameOverheadOf(log) : 0);
