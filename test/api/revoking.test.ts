@@ -173,13 +173,19 @@ test("the operator lists and revokes a tenant's keys, and only under that tenant
 test('the SDK and the command revoke descendants', async () => {
   const owner = await installation.newTenant();
   const [first, second] = [await madeBy(owner, 'leaked'), await madeBy(owner, 'leaked')];
-  for (const leaked of [first, second]) await madeBy(leaked, 'heir');
+  const heirs = [await madeBy(first, 'heir'), await madeBy(second, 'heir')];
   const env = { VIEWFOLD_URL: owner.url, VIEWFOLD_ADMIN_KEY: installation.admin.key };
   const run = (...args: string[]) => launch(['key', ...args, '--tenant', owner.id], { env }).exited;
 
-  await new Viewfold({ url: owner.url, apiKey: owner.key }).keys.revoke(first.id, { descendants: true });
-  expect((await run('list')).stdout).toMatch(new RegExp(`^heir .*${second.id}$`, 'm'));
-  expect(await run('revoke', second.id, '--descendants')).toMatchObject({ code: 0 });
+  const { keys } = new Viewfold({ url: owner.url, apiKey: owner.key });
+  const revoked = await keys.revoke(first.id, { descendants: true });
+  expect(revoked.sort()).toEqual([first.id, heirs[0].id].sort());
+  expect((await run('list')).stdout).toContain(`${second.id} (leaked)\n`);
+  await keys.revoke(second.id);
+  expect((await run('list')).stdout).toContain(`${second.id} (revoked)\n`);
+  expect((await run('list', '--prefix', 'heir')).stdout).toContain(`${second.id} (not listed)\n`);
+  expect((await run('revoke', second.id, '--descendants')).stdout).toBe(`Revoked 1 key:\n${heirs[1].id}\n`);
+  expect((await run('revoke', 'nonsense')).stderr).toContain('"viewfold key list --tenant ID" lists');
 
   expect(await namesOf(owner)).toEqual(['first key']);
 });

@@ -86,8 +86,14 @@ export class Tenants {
   }
 
   /** The key and its tokens stop working within 2 s. */
-  async revokeKey(tenantId: string, apiKeyId: string, options: RevokeOptions = {}): Promise<void> {
-    await revokeKey(this.#transport, `${pathOf(tenantId)}/keys`, apiKeyId, options);
+  revokeKey(
+    tenantId: string,
+    apiKeyId: string,
+    options: RevokeOptions & { descendants: true },
+  ): Promise<string[] | undefined>;
+  revokeKey(tenantId: string, apiKeyId: string, options?: RevokeOptions): Promise<void>;
+  async revokeKey(tenantId: string, apiKeyId: string, options: RevokeOptions = {}): Promise<unknown> {
+    return revokeKey(this.#transport, `${pathOf(tenantId)}/keys`, apiKeyId, options);
   }
 
   /** Gives a tenant a new key, should it have lost its own. */

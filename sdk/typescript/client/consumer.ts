@@ -84,8 +84,8 @@ export class Consumer {
     }
   }
 
-  delete({ signal }: CallOptions = {}): Promise<void> {
-    return this.#known.use(this.logName, signal, ({ path }) =>
+  async delete({ signal }: CallOptions = {}): Promise<void> {
+    await this.#known.use(this.logName, signal, ({ path }) =>
       this.#transport.remove(path + this.#path, signal),
     );
   }

@@ -8,9 +8,16 @@ export interface RevokeOptions extends CallOptions {
   descendants?: boolean;
 }
 
-export function revokeKey(transport: Transport, keysPath: string, apiKeyId: string, options: RevokeOptions) {
+/** With `descendants`, the ids of all revoked keys. Undefined if the answer that listed them was lost. */
+export async function revokeKey(
+  transport: Transport,
+  keysPath: string,
+  apiKeyId: string,
+  options: RevokeOptions,
+) {
   const path = `${keysPath}/${segment("A key's id", apiKeyId)}`;
-  return transport.remove(path, options.signal, options.descendants ? { descendants: true } : undefined);
+  const query = options.descendants ? { descendants: true } : undefined;
+  return (await transport.remove<{ revoked?: string[] }>(path, options.signal, query))?.revoked;
 }
 
 /** A tenant's API keys. Only an owner reaches them, though any key may revoke itself. */
@@ -31,7 +38,9 @@ export class Keys {
   }
 
   /** The key and its tokens stop working within 2 s. */
-  async revoke(apiKeyId: string, options: RevokeOptions = {}): Promise<void> {
-    await revokeKey(this.#transport, '/keys', apiKeyId, options);
+  revoke(apiKeyId: string, options: RevokeOptions & { descendants: true }): Promise<string[] | undefined>;
+  revoke(apiKeyId: string, options?: RevokeOptions): Promise<void>;
+  revoke(apiKeyId: string, options: RevokeOptions = {}): Promise<unknown> {
+    return revokeKey(this.#transport, '/keys', apiKeyId, options);
   }
 }

@@ -86,12 +86,13 @@ export class Transport {
   }
 
   /** Deletes by id. When a repeat finds nothing, the try before it has done the work. */
-  async remove(path: string, signal?: AbortSignal, query?: object): Promise<void> {
+  async remove<T = void>(path: string, signal?: AbortSignal, query?: object): Promise<T | undefined> {
     try {
-      await this.json({ method: 'DELETE', path, query, kind: 'idempotent', signal });
+      return await this.json<T>({ method: 'DELETE', path, query, kind: 'idempotent', signal });
     } catch (error) {
       if (!(error instanceof ViewfoldError && error.code === 'not_found' && error.outcomeUnknown))
         throw error;
+      return undefined;
     }
   }
 

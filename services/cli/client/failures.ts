@@ -32,6 +32,8 @@ const exitCodeOf: Record<string, number> = {
 /** Where the server's advice names a route, and the command for it. */
 const commands = {
   'GET /logs lists': '"viewfold log list" lists',
+  'GET /logs shows': '"viewfold log list" shows',
+  'GET /admin/tenants/{id}/keys lists': '"viewfold key list --tenant ID" lists',
   'GET /keys lists': '"viewfold key list" lists',
   'GET /admin/tenants lists': '"viewfold tenant list" lists',
   'as Fencing-Token': 'with --fencing-token',

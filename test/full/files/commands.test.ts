@@ -91,7 +91,12 @@ test('logs are bounded, trimmed, fenced and closed', async () => {
   expect(await run('log update bounded')).toMatchObject(failure(2, /--max-events/));
 
   await ok(log.batch('a\nb\nc'));
-  expect(await text('log trim log --before 3')).toBe('The log log starts at sequence 3.\n');
+  expect(await run('log trim log --before 3')).toMatchObject({
+    code: 0,
+    stdout: 'The log log starts at sequence 3.\n',
+    stderr: expect.stringContaining('dedup window'),
+  });
+  expect(await text('log show log')).toMatch(/Trimmed events .*dedup window/);
   expect(await run('tail log --from 1')).toMatchObject(failure(4, /trimmed/));
   save('tiny.wasm', await guest('tiny'));
   expect((await run('view deploy tiny.wasm --log log')).stderr).toMatch(/--from earliest.*--state restore/);

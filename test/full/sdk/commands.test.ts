@@ -92,7 +92,9 @@ test('keys and tenants are managed', async () => {
   const owner = commandsWith({ VIEWFOLD_URL: url, VIEWFOLD_API_KEY: apiKey });
 
   const reader = await owner.json('key create page --role reader --expires-at 4070908800');
-  expect(await owner.text('key list')).toMatch(/\npage +\S{36} +reader +- +2099-01-01T00:00:00Z\n/);
+  expect(await owner.text('key list')).toMatch(
+    /\npage +\S{36} +reader +- +2099-01-01T00:00:00Z +\S{36} \(first key\)\n/,
+  );
   expect(await run('log create a', '', { VIEWFOLD_API_KEY: reader.api_key })).toMatchObject({ code: 3 });
   await owner.text(`key revoke ${reader.api_key_id}`);
   expect(await text(`key create spare --tenant ${id}`)).toMatch(/API key +vf_/);
