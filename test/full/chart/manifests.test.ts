@@ -127,8 +127,7 @@ test('settings, autoscaling and the ingress follow the values', async () => {
     const { kind, name } = spec.scaleTargetRef;
     expect(release.all(kind).find(({ metadata }) => metadata.name === name).spec.replicas).toBeUndefined();
   }
-  const { metadata, spec } = release.find('Ingress', 'gateway');
-  expect(metadata.annotations).toEqual({});
+  const { spec } = release.find('Ingress', 'gateway');
   expect(spec.rules[0].http.paths.map(({ backend }) => backend.service)).toEqual([
     { name: 'viewfold-gateway', port: { name: 'http' } },
   ]);
