@@ -142,7 +142,11 @@ const describe = (log: LogInfo) =>
     'Max age': log.retention.maxAgeSecs && `${log.retention.maxAgeSecs} s`,
     'Max bytes': log.retention.maxBytes,
     'Max events': log.retention.maxEvents,
-    'Retention held by': log.retentionHeldBy.map(({ view, reason }) => `${view} (${reason})`).join(', '),
+    'Retention held by': log.retentionHeldBy
+      .map(
+        ({ view, version, reason }) => `${view}${version === null ? '' : `, version ${version}`} (${reason})`,
+      )
+      .join('; '),
     'Dedup window': `${log.duplicateWindowSecs} s`,
     Created: time(log.createdAt),
   });

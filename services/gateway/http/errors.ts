@@ -71,8 +71,14 @@ export function errorHandler(logger: Logger, answer = answerOf) {
   };
 }
 
-function forClient(error: unknown, requestId: string): ViewfoldError {
-  if (error instanceof ViewfoldError) return error;
+/** A fault of ours carries the request's id, also when another process has reported it. */
+export function forClient(error: unknown, requestId: string): ViewfoldError {
+  if (error instanceof ViewfoldError) {
+    const { code, message, details } = error;
+    return code === 'internal'
+      ? new ViewfoldError(code, message, { ...details, request_id: requestId })
+      : error;
+  }
   if (systemCodeOf(error) === 'FST_ERR_BAD_URL')
     return invalid('The URL is not valid percent-encoded UTF-8.');
   const status = error instanceof Error && 'statusCode' in error ? Number(error.statusCode) : 500;

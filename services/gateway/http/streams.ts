@@ -7,7 +7,7 @@ import { deferred } from '../../common/waiting.ts';
 import type { Backend } from '../../backend/backend.ts';
 import type { Sentry } from '../auth/sentry.ts';
 import type { Connections } from './connections.ts';
-import { bodyOf } from './errors.ts';
+import { bodyOf, forClient } from './errors.ts';
 import type { Passes } from './passes.ts';
 import type { Transfers } from './transfers.ts';
 
@@ -132,7 +132,7 @@ export class Streams implements Service {
       stream.finish();
     } catch (error) {
       if (!stream.started) throw error;
-      if (error instanceof ViewfoldError) return stream.finish(error);
+      if (error instanceof ViewfoldError) return stream.finish(forClient(error, request.id));
       this.parts.logger.error({ err: error, request: request.id }, 'a stream failed');
       stream.finish(
         new ViewfoldError('internal', 'Something broke on our side.', { request_id: request.id }),
