@@ -25,7 +25,7 @@ export interface Nats extends Link {
 
 export async function connectNats(settings: Settings, logger: Logger): Promise<Nats> {
   const options = connectionOptions(settings);
-  const { links, stop } = await Scope.open(async (scope) => {
+  const opened = await Scope.open(async (scope) => {
     const open = async (name: string) =>
       scope.add(
         await openLink({ ...options, name }, logger, (connected) => {
@@ -37,7 +37,7 @@ export async function connectNats(settings: Settings, logger: Logger): Promise<N
     const [light, heavy] = [await open('viewfold-light'), await open('viewfold-heavy')];
     return { links: { main, light, heavy, live: await open('viewfold-live') } };
   });
-  const { main, light, heavy, live } = links;
+  const { main, light, heavy, live } = opened.links;
   const replicas = settings['nats.replicas'];
   metrics.natsConnected.set(1);
   return {
@@ -53,7 +53,7 @@ export async function connectNats(settings: Settings, logger: Logger): Promise<N
     replicas,
     traffic: new Traffic(light, heavy, live),
     room: new Room(() => accountStorage(main.jetStream, replicas), settings['nats.max_bytes']),
-    stop,
+    stop: () => opened.stop(),
   };
 }
 

@@ -56,7 +56,11 @@ export function reportFailure(thrown: unknown, { json }: { json?: boolean }): nu
     const doubt = outcomeUnknown && { outcome_unknown: true, idempotency_key: idempotencyKey };
     console.error(jsonLine({ error: message, code, ...details, ...doubt }));
   } else {
-    note(details.request_id ? `${message} The request's id is ${String(details.request_id)}.` : message);
+    note(
+      typeof details.request_id === 'string'
+        ? `${message} The request's id is ${details.request_id}.`
+        : message,
+    );
     if (outcomeUnknown) {
       const advice = idempotencyKey
         ? `To store it at most once, run the command again with --idempotency-key=${idempotencyKey}`
