@@ -111,6 +111,20 @@ export const limits = {
   catalogRefreshMs: 10_000,
   /** How long work that is cut into slices holds the event loop. */
   paceSliceMs: 4,
+  /** For the throttle, which holds all such work to `limits.bulk_bytes_per_sec`. */
+  bulk: {
+    /** Anything up to this size is not counted. */
+    smallBytes: 16 * KiB,
+    /** How far a tenant may be ahead of the rate, so that one who does little never waits. */
+    burstMs: 50,
+    /** A tenant counts as active for this long after a request. */
+    sharedMs: 1_000,
+    /** What an event that is appended or read and the load of a view count as, beside their bytes. */
+    eventBytes: 100,
+    loadBytes: 3 * MiB,
+  },
+  /** For the child processes that do a tenant's slow work. */
+  lowPriority: { nice: 10, retryMs: 100 },
   /** How long a stopping process waits for its last spans to leave. */
   traceFlushMs: 2_000,
 

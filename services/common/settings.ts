@@ -81,6 +81,7 @@ const definitions = {
   'limits.queued_bytes_per_tenant': integer(64 * MiB, limits.frameBytesMax),
   'limits.transfer_bytes_per_tenant': integer(256 * MiB, limits.componentBytesMax),
   'limits.transfer_bytes': integer(1024 * MiB, limits.componentBytesMax),
+  'limits.bulk_bytes_per_sec': integer(64 * MiB, MiB),
   'limits.client_silence_ms': integer(30_000, 100),
   'limits.connections': integer(20_000, 1),
   'limits.waiting_queries_per_tenant': integer(10_000, 1),

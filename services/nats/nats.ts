@@ -6,6 +6,7 @@ import type { Logger } from '../common/logger.ts';
 import { metrics } from '../common/metrics.ts';
 import { Scope } from '../common/service.ts';
 import type { Settings } from '../common/settings.ts';
+import { Throttle } from '../common/throttle.ts';
 import { backoffMs, sleep } from '../common/waiting.ts';
 import { accountStorage } from './account.ts';
 import { openLink, type Link } from './link.ts';
@@ -20,6 +21,8 @@ export { isJetStreamError };
 export interface Nats extends Link {
   replicas: number;
   traffic: Traffic;
+  /** For all the bulk work of this process, most of which ends up at NATS. */
+  throttle: Throttle;
   room: Room;
 }
 
@@ -39,6 +42,7 @@ export async function connectNats(settings: Settings, logger: Logger): Promise<N
   });
   const { main, light, heavy, live } = opened.links;
   const replicas = settings['nats.replicas'];
+  const throttle = new Throttle(settings['limits.bulk_bytes_per_sec']);
   metrics.natsConnected.set(1);
   return {
     connection: main.connection,
@@ -51,7 +55,8 @@ export async function connectNats(settings: Settings, logger: Logger): Promise<N
       return main.reconnects;
     },
     replicas,
-    traffic: new Traffic(light, heavy, live),
+    traffic: new Traffic(light, heavy, live, throttle),
+    throttle,
     room: new Room(() => accountStorage(main.jetStream, replicas), settings['nats.max_bytes']),
     stop: () => opened.stop(),
   };

@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { limits } from '../common/limits.ts';
+import type { Throttle } from '../common/throttle.ts';
 import { Turns } from '../common/turns.ts';
 import { readDirect, type DirectRead, type StoredMessage } from './direct-read.ts';
 import type { Link } from './link.ts';
@@ -34,6 +35,7 @@ export class Traffic {
     readonly heavy: Link,
     /** For live frames alone. Nothing bounds what comes at once, and a cut here costs only a read. */
     readonly live: Link,
+    private readonly throttle: Throttle,
   ) {}
 
   /** Like `readDirect`. A large message may still be given for some seconds after it was purged. */
@@ -48,10 +50,12 @@ export class Traffic {
         if (this.largeMessages.has(`${stream} ${read.from}`)) continue;
         if (!heavy && this.heavyTenants.has(tenantId)) continue;
         const messages = await readDirect(heavy ? this.heavy : this.light, stream, read);
-        if (messages.reduce((sum, { data }) => sum + data.length, 0) > largeBytes)
-          this.heavyTenants.set(tenantId, true);
+        const bytes = messages.reduce((sum, { data }) => sum + data.length, 0);
+        if (bytes > largeBytes) this.heavyTenants.set(tenantId, true);
         // One that has company was read in passing.
         if (messages.length === 1) this.keep(stream, messages[0]!);
+        release();
+        if (bytes > largeBytes) await this.throttle.wait(tenantId, bytes);
         return messages;
       } finally {
         release();

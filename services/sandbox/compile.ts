@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ViewfoldError } from '../common/errors.ts';
-import { spawnCompiler, transpilerPath, yieldProcessor } from './confine.ts';
+import { lowerPriority } from '../common/priority.ts';
+import { spawnCompiler, transpilerPath } from './confine.ts';
 import { fixedLimits } from './limits.ts';
 import { programFormat } from './program.ts';
 import { clipReason, verdicts } from './protocol.ts';
@@ -40,7 +41,7 @@ export async function compileComponent(component: Uint8Array, signal?: AbortSign
   checkPreamble(component);
 
   const { process: child, ended } = spawnCompiler();
-  yieldProcessor(child.pid);
+  lowerPriority(child);
   let refusal: ViewfoldError | undefined;
   const kill = () => child.kill('SIGKILL');
   const giveUp = (reason: string) => {

@@ -1,7 +1,6 @@
 /** Starts the processes that touch tenant code, with as few rights as each can do with. */
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { createRequire } from 'node:module';
-import { getPriority, setPriority } from 'node:os';
 import { unavailable } from '../common/errors.ts';
 import { MiB } from '../common/limits.ts';
 import { packagePath } from '../common/paths.ts';
@@ -42,8 +41,7 @@ function flagsToRead(paths: string[]): string[] {
 export function spawnRunner(limits: SandboxLimits): Confined {
   const flags = flagsToRead(ownCode.map((path) => packagePath(path)));
   flags.push('--disallow-code-generation-from-strings', '--expose-gc');
-  // A process group of its own keeps Ctrl-C away, so that a worker can still take its last snapshots.
-  return start([...flags, packagePath('dist/services/sandbox/runner/main.js'), JSON.stringify(limits)], true);
+  return start([...flags, packagePath('dist/services/sandbox/runner/main.js'), JSON.stringify(limits)]);
 }
 
 /** The process that runs jco on one component, and never a guest. */
@@ -53,20 +51,13 @@ export function spawnCompiler(): Confined {
   flags.push('--allow-worker', '--allow-addons', jcoFlag);
   // jco's own WebAssembly runs once, so optimizing it would cost up to twice what the work does.
   flags.push('--no-wasm-tier-up', '--no-wasm-dynamic-tiering');
-  return start([...flags, packagePath('dist/services/sandbox/compiler/main.js')], false);
+  return start([...flags, packagePath('dist/services/sandbox/compiler/main.js')]);
 }
 
-/** Lets other processes go first when the cores are busy. */
-export function yieldProcessor(pid: number | undefined): void {
-  try {
-    if (pid !== undefined) setPriority(pid, Math.min(getPriority() + 10, 19));
-  } catch {
-    // It has died already, which `ended` reports.
-  }
-}
-
-function start(args: string[], detached: boolean): Confined {
-  const child = spawn(process.execPath, args, { env: {}, cwd: packagePath(), detached, windowsHide: true });
+function start(args: string[]): Confined {
+  // A session of its own keeps Ctrl-C away, so that a worker can still take its last snapshots.
+  const options = { env: {}, cwd: packagePath(), detached: true, windowsHide: true };
+  const child = spawn(process.execPath, args, options);
   const ended = new Promise<string>((resolve) => {
     let said = '';
     child.on('error', (error) => resolve(`could not start: ${error.message}`));

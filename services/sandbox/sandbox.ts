@@ -1,5 +1,6 @@
 import { messageOf } from '../common/errors.ts';
-import { type Confined, spawnRunner, yieldProcessor } from './confine.ts';
+import { lowerPriority } from '../common/priority.ts';
+import { type Confined, spawnRunner } from './confine.ts';
 import { GuestFailure, InstanceLost } from './failures.ts';
 import { HeldPrograms } from './held-programs.ts';
 import { type Instance, RemoteInstance } from './instance.ts';
@@ -98,8 +99,8 @@ export class Sandbox {
   }
 
   /** Lets other processes go first when the cores are busy. */
-  yieldProcessor(): void {
-    yieldProcessor(this.pid);
+  lowerPriority(): void {
+    lowerPriority(this.child);
   }
 
   /** Kills the child. Pending calls reject with `InstanceLost`. */

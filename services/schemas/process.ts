@@ -1,9 +1,9 @@
 import { fork, type ChildProcess } from 'node:child_process';
 import { createRequire } from 'node:module';
-import { getPriority, setPriority } from 'node:os';
 import { unavailable, ViewfoldError } from '../common/errors.ts';
 import { limits, MiB } from '../common/limits.ts';
 import { packagePath } from '../common/paths.ts';
+import { lowerPriority } from '../common/priority.ts';
 import { packagesAround, permissionFlags } from '../common/permissions.ts';
 import { deferred, type Deferred } from '../common/waiting.ts';
 import type { Reply, Request } from './jobs.ts';
@@ -76,11 +76,7 @@ export class SchemaProcess {
   lowerPriority(): void {
     if (this.lowered) return;
     this.lowered = true;
-    try {
-      setPriority(this.child.pid!, Math.min(getPriority() + 10, 19));
-    } catch {
-      // It has just ended, which its job reports.
-    }
+    lowerPriority(this.child);
   }
 
   stop(): void {

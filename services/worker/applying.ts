@@ -46,10 +46,16 @@ export class Applier implements Service {
       }
     }
     const last = Math.min(until, sequence + this.eventsPerStep);
-    await instance.apply(
-      this.frames.filter((frame) => frame.startSequence <= last).map((frame) => frame.bytes),
-      { until: last, skips: skips.filter((skip) => skip > sequence && skip <= last) },
+    const frames = this.frames.filter((frame) => frame.startSequence <= last).map((frame) => frame.bytes);
+    const { nats, address } = this.stream;
+    await nats.throttle.wait(
+      address.tenantId,
+      frames.reduce((sum, frame) => sum + frame.length, 0),
     );
+    await instance.apply(frames, {
+      until: last,
+      skips: skips.filter((skip) => skip > sequence && skip <= last),
+    });
     this.frames = this.frames.filter((frame) => frame.head.nextSequence - 1 > instance.sequence);
     this.holdsAfter = instance.sequence;
     const fitting =

@@ -1,5 +1,6 @@
 import { limits } from '../common/limits.ts';
 import { Tally } from '../common/tally.ts';
+import type { Throttle } from '../common/throttle.ts';
 import { Turns } from '../common/turns.ts';
 import { sleep } from '../common/waiting.ts';
 
@@ -41,10 +42,12 @@ export class MemoryBudget {
   constructor(
     private readonly bytesMax: number,
     private readonly held: () => Tally,
+    private readonly throttle: Throttle,
   ) {}
 
   /** Runs `load` in the tenant's turn, when there is room. */
   async admit<T>(tenantId: string, signal: AbortSignal, load: () => Promise<T>): Promise<T> {
+    await this.throttle.wait(tenantId, limits.bulk.loadBytes);
     const release = await this.loads.take(tenantId, signal);
     const waiter = { tenantId };
     this.waiting.add(waiter);

@@ -124,7 +124,7 @@ export class Sandboxes implements Service {
       queryOutputBytesMax: this.settings['limits.query_output_bytes'],
       snapshotBytesMax: this.settings['limits.snapshot_bytes'],
     });
-    if (!shared) sandbox.yieldProcessor();
+    if (!shared) sandbox.lowerPriority();
     const startedAtMs = performance.now();
     void sandbox.exited.then(() => {
       if (slot.sandbox !== sandbox) return;

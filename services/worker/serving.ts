@@ -25,6 +25,7 @@ interface Parts {
 /** Answers the calls of gateways. */
 export function serveGateways(channel: Channel, context: WorkerContext, parts: Parts): void {
   const { settings } = context;
+  const { throttle } = context.nats;
   const { election, vetting, timeTravel, tracer } = parts;
   const auditing = new Auditing(context);
   const bequeathing = new Bequeathing(context);
@@ -42,6 +43,7 @@ export function serveGateways(channel: Channel, context: WorkerContext, parts: P
     ) {
       throw new ViewfoldError('rate_limited', 'Too many queries are waiting. Slow down.');
     }
+    throttle.noteActive(tenantId);
     queries.add(tenantId, 1);
     inputBytes.add(tenantId, input.length);
     const span = tracer.start?.('query', fields.traceparent);
@@ -51,6 +53,7 @@ export function serveGateways(channel: Channel, context: WorkerContext, parts: P
         ? leader.query(input, fields)
         : timeTravel.query(leader, fields.at, input, fields.waitMs));
       rememberQueries(leader);
+      await throttle.wait(tenantId, answer?.output.length ?? 0);
       return answer
         ? { fields: { sequence: answer.sequence }, payload: answer.output, tenantId }
         : reply(null);

@@ -33,7 +33,7 @@ export function startWorker(settings: Settings, nodeId: string, logger: Logger) 
     const budgetBytes = budgetWithin(settings['worker.memory_budget_bytes'], process.constrainedMemory());
     if (budgetBytes < settings['worker.memory_budget_bytes'])
       logger.warn({ budgetBytes }, "lowered worker.memory_budget_bytes to fit the container's memory limit");
-    const budget = new MemoryBudget(budgetBytes, () => sandboxes.held());
+    const budget = new MemoryBudget(budgetBytes, () => sandboxes.held(), nats.throttle);
     scope.add(
       repeat('keeping the memory budget', limits.worker.budgetCheckMs, logger, () => budget.enforce()),
     );

@@ -1,7 +1,8 @@
 import type { Log } from '../../catalog/logs.ts';
 import { hasCode, storageQuotaUsed } from '../../common/errors.ts';
+import { limits } from '../../common/limits.ts';
 import { metrics } from '../../common/metrics.ts';
-import { frameBytesOf, type Append, type Receipt } from '../../log/proposals.ts';
+import { countEvents, frameBytesOf, type Append, type Receipt } from '../../log/proposals.ts';
 import { storeIsFull } from '../../nats/room.ts';
 import type { Caller } from '../../backend/caller.ts';
 import type { GatewayContext } from '../context.ts';
@@ -19,6 +20,7 @@ export async function storeAppend(
   const { enforcer, logs, nats, usage } = context;
   const startedAtMs = performance.now();
   const bytes = frameBytesOf(append);
+  nats.throttle.count(caller.tenant.id, limits.bulk.eventBytes * countEvents(append));
   const quota = caller.tenant.quotas.max_storage_bytes;
   const admitting = bytes === 0 || nats.room.admit(bytes, 'append');
   let hasRoom = admitting === true || (await admitting);

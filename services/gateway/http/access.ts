@@ -37,7 +37,7 @@ const shareUsed = () =>
 
 /** Checks each request's credentials before a byte of its body is read. A route without a rule does not start. */
 export function guardRoutes(app: FastifyInstance, context: GatewayContext): void {
-  const { authenticator, connections, passes, rateLimiter } = context;
+  const { authenticator, connections, nats, passes, rateLimiter } = context;
   app.addHook('onRoute', (route) => {
     const { access, orOwnKey, body = route.schema?.body ? jsonBody : noBody } = route.config ?? {};
     if (!access) throw new Error(`${route.url} does not say who may call it`);
@@ -53,6 +53,7 @@ export function guardRoutes(app: FastifyInstance, context: GatewayContext): void
         rateLimiter.admit(tenant);
         // A leaked key must not be able to use up what it takes to find and revoke it. The keyring bounds these.
       } else if (request.method !== 'DELETE') rateLimiter.admit(tenant, key.id);
+      nats.throttle.noteActive(tenant.id);
       request.caller = caller;
     };
     const signIn = async (request: FastifyRequest) => {

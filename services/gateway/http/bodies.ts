@@ -5,6 +5,7 @@ import { noBytes } from '../../common/binary.ts';
 import { invalid, messageOf, tooLarge } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
 import { decodeText } from '../../common/text.ts';
+import type { Throttle } from '../../common/throttle.ts';
 import type { Passes } from './passes.ts';
 import type { Transfers } from './transfers.ts';
 
@@ -38,6 +39,7 @@ function parseJson(bytes: Buffer): unknown {
 type Done = (error: Error | null, body?: unknown) => void;
 
 interface Shares {
+  nats: { throttle: Throttle };
   passes: Passes;
   transfers: Transfers;
 }
@@ -65,7 +67,7 @@ function collect(
   request: FastifyRequest,
   payload: Readable,
   rule: BodyRule,
-  { passes, transfers }: Shares,
+  { nats, passes, transfers }: Shares,
   done: Done,
 ) {
   const { 'content-encoding': encoding, 'content-length': declared } = request.raw.headers;
@@ -104,9 +106,15 @@ function collect(
     }
   });
   source.on('end', () => {
-    const body = chunks?.length === 1 ? chunks[0] : chunks && Buffer.concat(chunks, length);
+    const whole = chunks;
     chunks = undefined;
-    if (body) done(null, body);
+    if (!whole) return;
+    const finish = () => done(null, whole.length === 1 ? whole[0] : Buffer.concat(whole, length));
+    const waiting = nats.throttle.wait(request.caller?.tenant.id ?? request.ip, length);
+    if (!waiting) return finish();
+    // So that the bytes stay counted if the client hangs up meanwhile.
+    request.handling = waiting;
+    void waiting.then(finish);
   });
   payload.on('error', () => fail(invalid('The connection was lost in the middle of the body.')));
   if (gzipped) source.on('error', (error) => fail(invalid(`The body is not valid gzip: ${error.message}.`)));

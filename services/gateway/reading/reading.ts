@@ -39,7 +39,9 @@ export class Reading {
 
   /** Looks events up. Past the end of the log, the page is empty. */
   page<T>(log: Log, range: Range, use: (page: Page) => Promise<T> | T): Promise<T> {
-    return this.pages.run(log.tenantId, async () => use(await this.backend.logs.read(log, range)));
+    return this.pages.run(log.tenantId, async () =>
+      use(await throttled(this.backend, log, await this.backend.logs.read(log, range))),
+    );
   }
 
   /**
@@ -47,7 +49,9 @@ export class Reading {
    * are in memory before they are counted.
    */
   nextPage<T>(log: Log, range: Range, use: (page: Page) => Promise<T> | T): Promise<T> {
-    return this.pages.run(log.tenantId, async () => use(await readOn(this.backend, log, range)));
+    return this.pages.run(log.tenantId, async () =>
+      use(await throttled(this.backend, log, await readOn(this.backend, log, range))),
+    );
   }
 
   /** For a protocol that walks a `Cursor` by itself. */
@@ -128,6 +132,13 @@ export class Reading {
   }
 }
 
+/** A page that is to be encoded and sent. */
+async function throttled({ nats }: Backend, log: Log, page: Page): Promise<Page> {
+  const bytes = page.events.reduce((sum, { body }) => sum + body.length + limits.bulk.eventBytes, 0);
+  await nats.throttle.wait(log.tenantId, bytes);
+  return page;
+}
+
 /** Refuses a position past the end of the log, and passes over freed events that the filters leave out. */
 async function readOn(backend: Backend, log: Log, range: Range): Promise<Page> {
   const { catalog, logs } = backend;
@@ -168,7 +179,7 @@ export class Cursor {
     this.atEnd = page.nextSequence > page.lastSequence;
     this.closed = this.atEnd && page.closed;
     this.ended = this.closed || page.nextSequence > (range.until ?? Infinity);
-    return page;
+    return throttled(this.backend, this.log, page);
   }
 
   async wait(deadlineMs: number, signal: AbortSignal): Promise<void> {

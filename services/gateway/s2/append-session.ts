@@ -101,7 +101,7 @@ export class AppendSession {
   }
 
   private async gather(batches: Batch[]): Promise<void> {
-    const { authenticator, rateLimiter } = this.context;
+    const { authenticator, nats, rateLimiter } = this.context;
     const { request } = this;
     const size = { records: 0, bytes: 0, memoryBytes: 0 };
     let uncounted = 0;
@@ -118,6 +118,8 @@ export class AppendSession {
       if (batches.length === 0) request.caller = await authenticator.identify(request.headers.authorization);
       rateLimiter.admit(request.caller.tenant);
       const parsed = await this.parse(message);
+      nats.throttle.noteActive(request.caller.tenant.id);
+      await nats.throttle.wait(request.caller.tenant.id, parsed.batch.bytes);
       const [{ batch }, memoryBytes] = [parsed, memoryBytesOf(parsed)];
       this.arriving?.();
       this.arriving = undefined;
