@@ -71,6 +71,8 @@ export class LogStream {
       const { state, cluster } = await this.nats.jetStream.streams.info(this.address.stream);
       // While a stream has no leader, a replica answers with what it has.
       if (cluster?.replicas?.length && !cluster.leader) throw new Error('the stream has no leader');
+      // So that not even the first read of large frames comes over the light connection.
+      this.nats.traffic.noteSize(this.address.tenantId, state.bytes / Math.max(state.messages, 1));
       return { position: state.last_seq, firstPosition: state.first_seq, bytes: state.bytes };
     } catch (error) {
       throw isJetStreamError(error, 'streamNotFound') ? logGone() : error;

@@ -51,7 +51,7 @@ export class Traffic {
         if (!heavy && this.heavyTenants.has(tenantId)) continue;
         const messages = await readDirect(heavy ? this.heavy : this.light, stream, read);
         const bytes = messages.reduce((sum, { data }) => sum + data.length, 0);
-        if (bytes > largeBytes) this.heavyTenants.set(tenantId, true);
+        this.noteSize(tenantId, bytes);
         // One that has company was read in passing.
         if (messages.length === 1) this.keep(stream, messages[0]!);
         release();
@@ -61,6 +61,11 @@ export class Traffic {
         release();
       }
     }
+  }
+
+  /** Takes note of what a read has brought, or is likely to. */
+  noteSize(tenantId: string, bytes: number): void {
+    if (bytes > largeBytes) this.heavyTenants.set(tenantId, true);
   }
 
   /** Keeps a stored message for other readers, if it is large. */

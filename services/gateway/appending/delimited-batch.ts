@@ -1,5 +1,6 @@
 import { invalid, tooLarge } from '../../common/errors.ts';
 import { limits } from '../../common/limits.ts';
+import { Pace } from '../../common/waiting.ts';
 
 const newline = Buffer.from('\n');
 
@@ -20,11 +21,13 @@ export function delimiterIn(url: string): Buffer {
 }
 
 /** The pieces between delimiters, without the empty ones. Nothing is copied or altered. */
-export function splitBatch(batch: Buffer, delimiter: Buffer): Uint8Array[] {
+export async function splitBatch(batch: Buffer, delimiter: Buffer): Promise<Uint8Array[]> {
+  const pace = new Pace();
   const bodies: Uint8Array[] = [];
   const { buffer, byteOffset } = batch;
   const needle = delimiter.length === 1 ? delimiter[0]! : delimiter;
-  for (let start = 0; start < batch.length;) {
+  for (let start = 0, pieces = 1; start < batch.length; pieces++) {
+    if (pieces % 1024 === 0 && pace.due) await pace.rest();
     // Millions of empty pieces must not cost a native call each.
     let matched = 0;
     while (matched < delimiter.length && batch[start + matched] === delimiter[matched]) matched++;

@@ -101,7 +101,7 @@ export function appendRoutes(app: App, context: GatewayContext): void {
     const parse = async () =>
       format
         ? (format === 'json' ? parseJsonBatch : parseCloudBatch)(body, metadata, settings)
-        : [{ ...metadata, bodies: splitBatch(body, delimiterIn(request.url)) }];
+        : [{ ...metadata, bodies: await splitBatch(body, delimiterIn(request.url)) }];
     const groups = await inTurn(request, parse);
     if (!groups[0]?.bodies.length) throw invalid('The batch holds no events.');
     const receipt = await append(request, request.params.log, groups, true);
