@@ -94,7 +94,7 @@ test('queries that answer as on a blank view vouch for nothing, and the first th
 });
 
 test('a snapshot that shows nothing of its events stands in for none of them', async () => {
-  const { log, view } = await hoarderOf('bury.beside');
+  const { log } = await hoarderOf('bury.beside');
   await trim(log);
 
   await expect.poll(holdersOf(log)).toMatchObject(heldFor('shows nothing'));
