@@ -1,6 +1,5 @@
 /** Hears the frames that JetStream repeats once they are stored. Delivery is not assured. */
 import type { Msg, Subscription } from '@nats-io/transport-node';
-import type { Service } from '../common/service.ts';
 import type { Nats } from '../nats/nats.ts';
 import { isLarge } from '../nats/traffic.ts';
 import type { LogStream } from './stream.ts';
@@ -48,7 +47,7 @@ class Hearing {
 const hearings = new WeakMap<Nats, Map<string, Hearing>>();
 
 /** A frame reaches this process once, however many listen. */
-export function onFrames(stream: LogStream, listener: Listener): Service & { stop(): void } {
+export function onFrames(stream: LogStream, listener: Listener): { stop(): void } {
   const ofLogs = hearings.get(stream.nats) ?? new Map<string, Hearing>();
   const hearing = ofLogs.get(stream.address.id) ?? new Hearing(stream);
   hearings.set(stream.nats, ofLogs.set(stream.address.id, hearing));

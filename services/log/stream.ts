@@ -5,7 +5,7 @@ import { limits } from '../common/limits.ts';
 import type { LogAddress } from '../common/log-address.ts';
 import type { Link } from '../nats/link.ts';
 import { ensureStream, persist, type Nats } from '../nats/nats.ts';
-import { isJetStreamError, jetStreamErrors, refusalOf } from '../nats/refusals.ts';
+import { isJetStreamError, jetStreamErrors, Outage, refusalOf } from '../nats/refusals.ts';
 import { isLarge } from '../nats/traffic.ts';
 import { decodeFrameStart, emptyHead, type FrameStart, type Head } from './frame.ts';
 
@@ -70,7 +70,7 @@ export class LogStream {
     try {
       const { state, cluster } = await this.nats.jetStream.streams.info(this.address.stream);
       // While a stream has no leader, a replica answers with what it has.
-      if (cluster?.replicas?.length && !cluster.leader) throw new Error('the stream has no leader');
+      if (cluster?.replicas?.length && !cluster.leader) throw new Outage('the stream has no leader');
       // So that not even the first read of large frames comes over the light connection.
       this.nats.traffic.noteSize(this.address.tenantId, state.bytes / Math.max(state.messages, 1));
       return { position: state.last_seq, firstPosition: state.first_seq, bytes: state.bytes };
@@ -124,7 +124,7 @@ export class LogStream {
   framesFrom(position: number, count: number): Promise<[PlacedFrame, ...PlacedFrame[]]> {
     return persist(async () => {
       const [first, ...rest] = await this.read(position, count);
-      if (!first) throw new Error('the replica is behind');
+      if (!first) throw new Outage('the replica is behind');
       return [first, ...rest];
     });
   }

@@ -5,6 +5,7 @@ import { limits } from '../common/limits.ts';
 import type { Logger } from '../common/logger.ts';
 import { isJetStreamError, persist, type Nats } from './nats.ts';
 import { noteWrite } from './readiness.ts';
+import { Outage } from './refusals.ts';
 import { repeat, type Loop, type Service } from '../common/service.ts';
 
 export interface Entry<T> {
@@ -105,7 +106,7 @@ export class Bucket<T> implements Service {
   }
 
   private async poll(): Promise<void> {
-    if (!this.nats.connected) throw new Error('NATS is not connected');
+    if (!this.nats.connected) throw new Outage('NATS is not connected');
     const startedAtMs = performance.now();
     const whole = startedAtMs >= this.rereadAtMs;
     const unseen = new Map(whole ? this.entries : []);

@@ -5,6 +5,7 @@ import { ViewfoldError, type ErrorRecord } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import type { Logger } from '../common/logger.ts';
 import type { Nats } from './nats.ts';
+import { explained } from './refusals.ts';
 import type { Service } from '../common/service.ts';
 import { Tally } from '../common/tally.ts';
 import { Turns } from '../common/turns.ts';
@@ -233,9 +234,9 @@ export class Channel implements Service {
       // Should the peer wake, its next ping tells it that the call is lost.
       if (parts !== undefined) this.send(to, kind.reply, id, [parts, reply.fields]);
     } catch (err) {
-      if (!(err instanceof ViewfoldError)) this.logger.error({ err, method }, 'a call failed');
-      const error =
-        err instanceof ViewfoldError ? err : new ViewfoldError('internal', 'Something broke on our side.');
+      const known = explained(err);
+      if (!known) this.logger.error({ err, method }, 'a call failed');
+      const error = known ?? new ViewfoldError('internal', 'Something broke on our side.');
       this.send(to, kind.error, id, error.toRecord());
     } finally {
       peer.serving.delete(id);

@@ -1,6 +1,7 @@
 import { createInbox } from '@nats-io/transport-node';
 import { limits } from '../common/limits.ts';
 import type { Link } from './link.ts';
+import { Outage } from './refusals.ts';
 
 export interface StoredMessage {
   /** JetStream's sequence. In Viewfold, "sequence" always means an event's. */
@@ -26,7 +27,7 @@ const status = { message: 0, endOfBatch: 204, notFound: 404 } as const;
 export function readDirect(link: Link, stream: string, read: DirectRead): Promise<StoredMessage[]> {
   return new Promise((resolve, reject) => {
     const { connection } = link;
-    if (!link.connected) throw new Error('NATS is not connected');
+    if (!link.connected) throw new Outage('NATS is not connected');
     const messages: StoredMessage[] = [];
     const reply = createInbox();
     const finish = (error?: Error) => {
@@ -41,17 +42,17 @@ export function readDirect(link: Link, stream: string, read: DirectRead): Promis
         const { headers, data } = message;
         if (headers?.code === status.endOfBatch || headers?.code === status.notFound) return finish();
         if (headers?.code !== status.message)
-          return finish(new Error(`reading ${stream} gave ${headers?.code}`));
+          return finish(new Outage(`reading ${stream} gave ${headers?.code}`));
         // Each message names the one before it, which shows a loss across a reconnection.
         if (Number(headers.last('Nats-Last-Sequence')) !== (messages.at(-1)?.position ?? 0)) {
-          return finish(new Error(`reading ${stream} lost a message`));
+          return finish(new Outage(`reading ${stream} lost a message`));
         }
         const position = Number(headers.last('Nats-Sequence'));
         messages.push({ position, subject: headers.last('Nats-Subject'), data });
         stalled.refresh();
       },
     });
-    const stalled = setTimeout(() => finish(new Error(`reading ${stream} stalled`)), limits.natsRequestMs);
+    const stalled = setTimeout(() => finish(new Outage(`reading ${stream} stalled`)), limits.natsRequestMs);
     const request = {
       seq: read.from,
       batch: read.count,

@@ -1,6 +1,6 @@
-import { JetStreamApiError, StorageType, type StreamConfig } from '@nats-io/jetstream';
+import { StorageType, type StreamConfig } from '@nats-io/jetstream';
 import { FormatError } from '../common/binary.ts';
-import { unavailable, ViewfoldError } from '../common/errors.ts';
+import { ViewfoldError } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import type { Logger } from '../common/logger.ts';
 import { metrics } from '../common/metrics.ts';
@@ -11,7 +11,7 @@ import { backoffMs, sleep } from '../common/waiting.ts';
 import { accountStorage } from './account.ts';
 import { openLink, type Link } from './link.ts';
 import { connectionOptions } from './options.ts';
-import { isJetStreamError, refusalIn } from './refusals.ts';
+import { isJetStreamError, noAnswer, refusalIn } from './refusals.ts';
 import { Room } from './room.ts';
 import { Traffic } from './traffic.ts';
 
@@ -73,10 +73,7 @@ export async function persist<T>(step: () => Promise<T>, waitMs: number = limits
       const refusal = refusalIn(error);
       if (refusal) throw refusal;
       const closed = error instanceof Error && error.name === 'ClosedConnectionError';
-      if (closed || performance.now() > deadline) {
-        const says = error instanceof JetStreamApiError ? ` (NATS says: ${error.message})` : '';
-        throw unavailable(`Storage does not answer${says}. Try again.`, error);
-      }
+      if (closed || performance.now() > deadline) throw noAnswer(error);
       await sleep(backoffMs(failures));
     }
   }

@@ -1,7 +1,7 @@
 /** What JetStream's errors mean to us, and what a client is told of them. */
 import { JetStreamApiError } from '@nats-io/jetstream';
-import { PermissionViolationError } from '@nats-io/transport-node';
-import { ViewfoldError } from '../common/errors.ts';
+import { errors, PermissionViolationError } from '@nats-io/transport-node';
+import { unavailable, ViewfoldError } from '../common/errors.ts';
 
 /** JetStream's error numbers, from `server/errors.json` in its source. */
 export const jetStreamErrors = {
@@ -64,4 +64,28 @@ export function refusalIn(error: unknown): ViewfoldError | undefined {
     (each) => each instanceof PermissionViolationError,
   );
   return denial && refused(denial.message, "Its operator must change the user's permissions.", error);
+}
+
+export function noAnswer(cause: unknown): ViewfoldError {
+  const says = cause instanceof JetStreamApiError ? ` (NATS says: ${cause.message})` : '';
+  return unavailable(`Storage does not answer${says}. Try again.`, cause);
+}
+
+/** A passing trouble with NATS that we have noticed, and its client has not. */
+export class Outage extends Error {}
+
+const outages = [
+  errors.TimeoutError,
+  errors.RequestError,
+  errors.NoRespondersError,
+  errors.ClosedConnectionError,
+  errors.DrainingConnectionError,
+  JetStreamApiError,
+  Outage,
+];
+
+/** What a caller is told of an error that nothing has handled. Undefined when it is a fault of ours. */
+export function explained(error: unknown): ViewfoldError | undefined {
+  if (error instanceof ViewfoldError) return error;
+  return refusalIn(error) ?? (outages.some((kind) => error instanceof kind) ? noAnswer(error) : undefined);
 }

@@ -42,7 +42,7 @@ class LogEnd {
         failures > 0 ? backoffMs(failures + 4, sleepCheckMs) : sleepCheckMs * (0.5 + Math.random()),
       );
     }
-    await live.stop();
+    live.stop();
   }
 
   private learn({ nextSequence }: Head): void {

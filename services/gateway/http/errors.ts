@@ -5,6 +5,7 @@ import { invalid, systemCodeOf, tooLarge, ViewfoldError, type ErrorCode } from '
 import { limits } from '../../common/limits.ts';
 import type { Logger } from '../../common/logger.ts';
 import { metrics } from '../../common/metrics.ts';
+import { explained } from '../../nats/refusals.ts';
 
 export const statusOf: Record<ErrorCode, number> = {
   invalid_request: 400,
@@ -72,7 +73,8 @@ export function errorHandler(logger: Logger, answer = answerOf) {
 }
 
 /** A fault of ours carries the request's id, also when another process has reported it. */
-export function forClient(error: unknown, requestId: string): ViewfoldError {
+export function forClient(thrown: unknown, requestId: string): ViewfoldError {
+  const error = explained(thrown) ?? thrown;
   if (error instanceof ViewfoldError) {
     const { code, message, details } = error;
     return code === 'internal'

@@ -132,11 +132,10 @@ export class Streams implements Service {
       stream.finish();
     } catch (error) {
       if (!stream.started) throw error;
-      if (error instanceof ViewfoldError) return stream.finish(forClient(error, request.id));
-      this.parts.logger.error({ err: error, request: request.id }, 'a stream failed');
-      stream.finish(
-        new ViewfoldError('internal', 'Something broke on our side.', { request_id: request.id }),
-      );
+      const told = forClient(error, request.id);
+      if (told.code === 'internal')
+        this.parts.logger.error({ err: error, request: request.id }, 'a stream failed');
+      stream.finish(told);
     }
   }
 

@@ -2,12 +2,18 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { createLogger } from '../../../services/common/logger.ts';
 import { findNatsBinary } from '../../../services/embedded/nats-binary.ts';
 import { startNats } from '../../../services/embedded/nats.ts';
+import { forClient } from '../../../services/gateway/http/errors.ts';
+import { Channel } from '../../../services/nats/channel.ts';
+import { readDirect } from '../../../services/nats/direct-read.ts';
+import { connectNats } from '../../../services/nats/nats.ts';
 import { scratchFolder } from '../../embedded/fixtures.ts';
 import { ok, outcome } from '../../support/http.ts';
 import { ownInstallation } from '../../support/installation.ts';
 import { chainOf, newLog, range, type TestLog } from '../../support/logs.ts';
+import { settingsOf } from '../backup/fixtures.ts';
 
 test('appends wait out a restart of NATS, and a view that is deployed afterwards starts', async () => {
   const installation = await ownInstallation();
@@ -53,6 +59,28 @@ test('appends and queries to known logs go on while Postgres is down, even acros
   await ok(tenant.get('/readyz'));
   await installation.servers.postgres.restart();
   await expect.poll(() => outcome(tenant.post('/logs/new'))).toMatchObject({ status: 200 });
+});
+
+test('a trouble with NATS that nothing handles is told as passing, and only a fault of ours as internal', async () => {
+  const { env } = await ownInstallation({ gateways: 0, workers: 0 });
+  const logger = createLogger('silent');
+  const nats = await connectNats(settingsOf(env), logger);
+  const channel = new Channel(nats, logger);
+  onTestFinished(() => (channel.stop(), nats.stop()));
+  nats.connection.subscribe('silent');
+  const troubles = [
+    ['unavailable', () => nats.connection.request('silent', '', { timeout: 20 })],
+    ['unavailable', () => nats.connection.request('nobody')],
+    ['unavailable', () => readDirect(nats, 'MISSING', { from: 1, count: 1 })],
+    ['internal', () => Promise.reject(new TypeError('a fault'))],
+  ] as const;
+
+  for (const [code, meet] of troubles) {
+    channel.serve({ name: 'meet' }, meet);
+    const call = channel.call(channel.id, { name: 'meet' }, { fields: null, payload: Buffer.of() }, 30_000);
+    await expect(call).rejects.toMatchObject({ code });
+    expect(await meet().catch((error) => forClient(error, 'request'))).toMatchObject({ code });
+  }
 });
 
 async function onOwnNats(dir: string, extraConfig = '') {
