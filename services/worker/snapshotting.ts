@@ -1,5 +1,6 @@
 import { limits } from '../common/limits.ts';
 import { metrics } from '../common/metrics.ts';
+import { Turns } from '../common/turns.ts';
 import type { Instance } from '../sandbox/instance.ts';
 import { lacksRoom, noRoomFor } from '../views/allowance.ts';
 import { pinOf, savedSequenceOf, type SnapshotPointer, type ViewRecord } from '../views/record.ts';
@@ -34,6 +35,8 @@ export class Snapshotter {
   readonly unusable = new Set<string>();
   private last = { sequence: 0, workMs: 0, atMs: 0, costMs: 0 };
   private storing?: Promise<void> | undefined;
+  /** An upload ends with a sweep, which would take the object of another that is under way. */
+  private readonly oneAtATime = new Turns('snapshots', { running: 1, waiting: Infinity });
   private failures = 0;
   private blockedUntilMs = 0;
   private refused?: Refused | undefined;
@@ -146,9 +149,10 @@ export class Snapshotter {
   /** False when there is no room. */
   private async store(snapshot: Carried, source: Source): Promise<boolean> {
     const { sequence } = snapshot;
+    const { tenantId } = this.tenure.record.spec.log;
     try {
-      await this.context.uploads.run(this.tenure.record.spec.log.tenantId, () =>
-        this.upload(snapshot, source),
+      await this.oneAtATime.run(tenantId, () =>
+        this.context.uploads.run(tenantId, () => this.upload(snapshot, source)),
       );
       this.refused = this.kept = undefined;
       return true;

@@ -25,6 +25,9 @@ describe.each(releases)('release $commit', ({ commit, nats }) => {
     const backedUp = await launch(['backup', itsBackup, '--data-dir', folder], old).exited;
     expect(backedUp.code, backedUp.stderr).toBe(0);
     expect(await dev.stop()).toMatchObject({ code: 0 });
+    // As it stops, 77be01b can remove a spare snapshot that it goes on to point to.
+    const atRest = await launch(['backup', scratchFile(), '--data-dir', folder, '--json'], old).exited;
+    const itsOwnDamage = JSON.parse(atRest.stdout).warnings;
 
     async function expectEverything(dataDir: string) {
       const today = await startDev(dataDir, [], { env: eager });
@@ -34,7 +37,8 @@ describe.each(releases)('release $commit', ({ commit, nats }) => {
     }
     // Of a folder that has been migrated, so that the backup has what later migrations add.
     await (await startDev(folder)).stop();
-    expect(await succeed(['backup', ourBackup, '--data-dir', folder])).toMatchObject({ warnings: [] });
+    const { warnings } = await succeed(['backup', ourBackup, '--data-dir', folder]);
+    expect(itsOwnDamage).toEqual(expect.arrayContaining(warnings));
     await expectEverything(folder);
     // It would find no streams.
     if (commit === '77be01b')
