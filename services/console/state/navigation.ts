@@ -10,7 +10,7 @@ export function followAddress(onKey: (key: string) => void): void {
   const read = () => {
     const key = /^#key=(.+)/.exec(location.hash)?.[1];
     if (key) {
-      history.replaceState(null, '', '#/logs');
+      history.replaceState(null, '', '#/');
       onKey(key);
     }
     address.set({ ...parseAddress(location.hash), visit: address.value.visit + 1 });

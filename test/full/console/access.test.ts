@@ -13,7 +13,7 @@ test('the sign-in link leaves its key in no address, and signing out forgets it'
   page.on('request', (request) => urls.push(request.url()));
   await page.goto(`${http.url}/console#key=${http.key}`);
   await page.getByRole('link', { name: 'orders' }).waitFor();
-  expect(page.url()).toBe(`${http.url}/console#/logs`);
+  expect(page.url()).toBe(`${http.url}/console#/`);
   expect(urls.filter((url) => url.includes(http.key!) || !url.startsWith(http.url))).toEqual([]);
 
   await press(page, 'Sign out');
@@ -60,7 +60,9 @@ test('a key with a prefix signs in, and the operator revokes it with its descend
   await new Viewfold({ url: http.url, apiKey }).keys.create('heir');
   await (await visit('/logs', apiKey)).getByRole('link', { name: 'orders' }).waitFor();
 
-  const page = await visit(`/tenants/${http.id}`, installation.admin.key);
+  const page = await open(`${http.url}/console#key=${installation.admin.key}`);
+  await page.getByRole('heading', { name: 'Tenants' }).waitFor();
+  await page.goto(`${http.url}/console#/tenants/${http.id}`);
   await textOf(page.getByRole('row', { name: 'heir' })).toContain(apiKeyId.slice(0, 8));
   await expectAccessible(page);
   await press(page.getByRole('row', { name: 'leaked' }), 'Revoke');
