@@ -43,7 +43,13 @@ export class Lifecycle {
     return (await this.database.rows(sql, id)).length === 0;
   }
 
-  /** Gives up on what has been in the making for too long. */
+  /** Keeps the janitor from what is still being made. False if it has come already. */
+  async stillCreating(id: string): Promise<boolean> {
+    const sql = `update ${this.kind}s set created_at = now() where id = $1 and state = 'creating' returning id`;
+    return (await this.database.rows(sql, id)).length > 0;
+  }
+
+  /** Gives up on what nobody has said that of for too long. */
   async abandonOlderThan(secs: number): Promise<void> {
     const sql = `update ${this.kind}s set state = 'removing'
                  where state = 'creating' and created_at < now() - make_interval(secs => $1)`;

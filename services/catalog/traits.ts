@@ -49,12 +49,6 @@ export class TraitRows {
     return (await this.database.rows(sql, tenantId, name)).length > 0;
   }
 
-  /** Keeps the janitor from a log that is still being filled. False if it has come already. */
-  async stillCreating(id: string): Promise<boolean> {
-    const sql = `update logs set created_at = now() where id = $1 and state = 'creating' returning id`;
-    return (await this.database.rows(sql, id)).length > 0;
-  }
-
   /** Some of a tenant's logs that may have expired. Other gateways leave them alone for a minute. */
   claimExpiries(tenantId: string, count: number): Promise<{ id: string }[]> {
     const sql = `update logs set expiry_check_at = now() + interval '1 minute' where id in (

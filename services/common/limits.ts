@@ -163,8 +163,8 @@ assert(
 );
 // Every copy of the owner records has dropped a deleted view before its record goes.
 assert(limits.views.deletedRecordMs > 2 * limits.nats.bucketRereadMs);
-// A fork reports its progress well before the janitor would take it for dead.
-assert(3 * limits.backend.forkReportMs < 1000 * limits.backend.abandonAfterSecs.logs);
+// A fork or a deploy reports well before the janitor would take it for dead.
+assert(3 * limits.backend.creationReportMs < 1000 * limits.backend.abandonAfterSecs);
 // A revoked key's open streams end within 2 s too.
 assert(limits.revocationLagMsMax + limits.gateway.streamCheckMs < 2_000);
 // A stopping gateway outwaits the requests that wait for storage.

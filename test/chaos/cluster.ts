@@ -19,7 +19,7 @@ export const nodeNames = {
   postgres: ['postgres'],
 };
 
-const frequentCheckpoints = new URL('frequent-checkpoints.js', import.meta.url).href;
+const hurriedLimits = new URL('hurried-limits.js', import.meta.url).href;
 
 export interface Process {
   kill(): Promise<void>;
@@ -51,7 +51,7 @@ export class Cluster {
     for (const name of gateways) {
       const port = await freePort();
       this.gateways.set(name, new Client(`http://${loopback}:${port}`, this.secret));
-      await this.addRole(name, ['gateway', '--port', `${port}`], ['--import', frequentCheckpoints]);
+      await this.addRole(name, ['gateway', '--port', `${port}`], ['--import', hurriedLimits]);
     }
     for (const name of workers) await this.addRole(name, ['worker', '--node-id', name]);
     await Promise.all([...this.roles.values()].map((role) => role.start()));

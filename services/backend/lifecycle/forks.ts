@@ -56,13 +56,13 @@ export class Forks {
     let reportedAtMs = performance.now();
     const report = async () => {
       reportedAtMs = performance.now();
-      if (!(await catalog.traits.stillCreating(log.id)))
+      if (!(await catalog.logs.stillCreating(log.id)))
         throw unavailable('Creating the fork was cut short, and has been undone. Try again.');
     };
     return (bytes: number, store: () => Promise<boolean>) =>
       nats.room.holding(bytes, 'append', async () => {
         if (await usage.isFull(tenant, bytes)) throw storageQuotaUsed(tenant.quotas.max_storage_bytes);
-        if (performance.now() - reportedAtMs >= limits.backend.forkReportMs) await report();
+        if (performance.now() - reportedAtMs >= limits.backend.creationReportMs) await report();
         return store();
       });
   }

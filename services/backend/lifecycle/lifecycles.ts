@@ -78,9 +78,9 @@ export class Lifecycles implements Service {
   /** Does what takes one statement for all tenants, and returns those that need more. */
   private async survey(): Promise<string[]> {
     const { catalog, views } = this.backend;
-    await catalog.logs.abandonOlderThan(limits.backend.abandonAfterSecs.logs);
-    await catalog.views.abandonOlderThan(limits.backend.abandonAfterSecs.views);
-    await catalog.versions.abandonOlderThan(limits.backend.abandonAfterSecs.views);
+    await catalog.logs.abandonOlderThan(limits.backend.abandonAfterSecs);
+    await catalog.views.abandonOlderThan(limits.backend.abandonAfterSecs);
+    await catalog.versions.abandonOlderThan(limits.backend.abandonAfterSecs);
     for (const tenantId of await catalog.tenants.deleting()) {
       await this.shutOut(tenantId);
       await catalog.logs.closeAllOf(tenantId);

@@ -1,3 +1,4 @@
+import type { Lifecycle } from '../../catalog/lifecycle.ts';
 import type { Log } from '../../catalog/logs.ts';
 import { checkViewName } from '../../catalog/names.ts';
 import type { NewComponent } from '../../catalog/versions.ts';
@@ -72,7 +73,7 @@ export class ViewLifecycle {
     const view = await catalog.views.reserve(log, deploy.name, component);
     const version = { id: view.versionId, tenantId: log.tenantId, component: component.sha256 };
     try {
-      await this.storage.start(version, log, deploy);
+      await reporting(catalog.views, view.id, this.storage.start(version, log, deploy));
       await catalog.views.activate(view);
     } catch (error) {
       // What fails here is left to the janitor. The rows may be gone already, with the log.
@@ -89,10 +90,8 @@ export class ViewLifecycle {
     const reserved = await versions.reserve(view, component);
     let version;
     try {
-      await this.storage.start(reserved, log, deploy, {
-        id: view.versionId,
-        restore: deploy.replace === 'restore',
-      });
+      const replaced = { id: view.versionId, restore: deploy.replace === 'restore' };
+      await reporting(versions, reserved.id, this.storage.start(reserved, log, deploy, replaced));
       version = await versions.makePending(view.id, reserved.id);
     } catch (error) {
       if (await versions.giveUp(reserved.id).catch(() => false))
@@ -104,4 +103,11 @@ export class ViewLifecycle {
     await this.succession.changed(view);
     return { id: view.id, version };
   }
+}
+
+/** A deploy holds up retention, so one that has died must soon be told from one that is slow. */
+function reporting(rows: Lifecycle, id: string, work: Promise<void>): Promise<void> {
+  const report = () => void rows.stillCreating(id).catch(() => {});
+  const timer = setInterval(report, limits.backend.creationReportMs);
+  return work.finally(() => clearInterval(timer));
 }

@@ -3,12 +3,12 @@ import { KiB, MiB } from './units.ts';
 /** The bounds and timings of lifecycles, retention, usage and reading. */
 export const backend = {
   /** Well inside the time after which the janitor takes a creation for dead. */
-  forkReportMs: 10_000,
+  creationReportMs: 10_000,
 
   janitorMs: 5_000,
   expiriesPerSweep: 200,
-  /** A creation that is older is taken to have died with its gateway. If it has not, it fails cleanly. */
-  abandonAfterSecs: { logs: 60, views: 600 },
+  /** A creation that has not reported for this long is taken to have died with its gateway. If it has not, it fails cleanly. */
+  abandonAfterSecs: 60,
 
   /** How often a gateway reports the logs that it has written to, and asks which are due. */
   sweepPollMs: 1_000,

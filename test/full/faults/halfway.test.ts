@@ -9,7 +9,9 @@ import { newLog } from '../../support/logs.ts';
 import { startProxy } from '../../support/proxy.ts';
 import { storageOf } from '../../support/storage.ts';
 
-const installation = sharedInstallation({ env: { VIEWFOLD_WORKER_SNAPSHOT_INTERVAL_SECS: 1 } });
+const installation = sharedInstallation({
+  env: { VIEWFOLD_WORKER_SNAPSHOT_INTERVAL_SECS: 1, VIEWFOLD_RETENTION_INTERVAL_SECS: 1 },
+});
 
 const query = (text: string) => sql(installation.servers.databaseUrl, text);
 const column = async (text: string) =>
@@ -32,10 +34,11 @@ async function crashAt(step: string, client: Client, send: (client: Client) => P
 
 async function expectNoOrphans() {
   // A creation is given up only when it is old.
-  for (const table of ['logs', 'views']) {
-    await query(`update ${table} set created_at = now() - interval '1 hour' where state = 'creating'`);
+  for (const table of ['logs', 'views', 'view_versions']) {
+    await query(`update ${table} set created_at = now() - interval '61 seconds' where state = 'creating'`);
   }
   const unfinished = `select id from logs where state <> 'active' union select id from views where state <> 'active'
+                      union select id from view_versions where state <> 'active'
                       union select id from tenants where deleting`;
   await expect.poll(() => query(unfinished)).toEqual([]);
 
@@ -84,6 +87,38 @@ test.each(['.wasm.end _INBOX', 'update views set state = $3'])(
     expect((await ok(log.client.get('/usage'))).usage).toMatchObject({ views: 0, component_bytes: 0 });
   },
 );
+
+test('a replacement is undone after a crash, and holds up retention no longer', async () => {
+  const tenant = await installation.newTenant();
+  const log = await newLog(tenant);
+  const view = await log.deploy('tiny');
+  await ok(log.append('old'));
+  const component = await guest('chain');
+  await crashAt('.wasm.end _INBOX', tenant, (client) => client.put(view.path, component));
+  await ok(log.append('new'));
+  await ok(tenant.post(`${log.path}/trim`, { before: 2 }));
+  const holders = async () => JSON.stringify(await ok(tenant.get(log.path)));
+  await expect.poll(holders).toContain('It is being deployed.');
+
+  await expectNoOrphans();
+  await expect.poll(holders).not.toContain('It is being deployed.');
+});
+
+test('a deploy that is only slow keeps telling the janitor so', async () => {
+  const log = await newLog(await installation.newTenant());
+  const proxy = await startProxy(installation.servers.natsUrl);
+  const NODE_OPTIONS = `--import ${new URL('../../chaos/hurried-limits.js', import.meta.url).href}`;
+  const gateway = await installation.addGateway({ VIEWFOLD_NATS_URL: proxy.url, NODE_OPTIONS });
+  const reached = proxy.holdFrom('.wasm.end _INBOX');
+  const deploying = log.client.at(gateway).post(`${log.path}/views/v`, await guest('tiny'));
+  await reached;
+  const reported = () => column(`select created_at::text from views where state = 'creating'`);
+  const [first] = await reported();
+
+  await expect.poll(reported).toEqual([expect.not.stringContaining(first)]);
+  await Promise.allSettled([deploying, gateway.kill()]);
+  await expectNoOrphans();
+});
 
 test.each(['deletedAtMs', 'STREAM.PURGE.VF_BLOBS'])(
   'deleting a view is finished after a crash at %s',
