@@ -4,7 +4,7 @@ import { noBytes } from '../common/binary.ts';
 import { ViewfoldError } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import { Turns } from '../common/turns.ts';
-import { GuestFailure, InstanceLost } from '../sandbox/failures.ts';
+import { GuestFailure } from '../sandbox/failures.ts';
 import type { Instance } from '../sandbox/instance.ts';
 import { viewBehind, type AuditOptions } from '../views/messages.ts';
 import { beforePin, originSequenceOf } from '../views/record.ts';
@@ -12,7 +12,7 @@ import type { Verdict } from '../views/verdict.ts';
 import type { WorkerContext } from './context.ts';
 import type { Leader } from './leader.ts';
 import { knownQueriesOf } from './remembering.ts';
-import { replayLost, Replays } from './replaying.ts';
+import { ifReplayLost, Replays } from './replaying.ts';
 import { describeFailure } from './trial.ts';
 
 /** Holds a live view against replays of its log. */
@@ -88,8 +88,7 @@ const tooLong = (sequence: number) =>
   );
 
 function forClient(error: unknown): unknown {
-  if (error instanceof InstanceLost) return replayLost(error);
-  if (!(error instanceof GuestFailure)) return error;
+  if (!(error instanceof GuestFailure)) return ifReplayLost(error);
   const message = `The audit needs a replay that works. ${describeFailure(error).message}`;
   return new ViewfoldError('view_failed', message, { failed_sequence: error.sequence });
 }

@@ -1,7 +1,9 @@
+import { FormatError } from '../common/binary.ts';
 import { unavailable } from '../common/errors.ts';
 import type { Service } from '../common/service.ts';
 import { sleep } from '../common/waiting.ts';
 import { LogStream } from '../log/stream.ts';
+import { InstanceLost } from '../sandbox/failures.ts';
 import type { Instance } from '../sandbox/instance.ts';
 import type { ViewRecord } from '../views/record.ts';
 import { Applier } from './applying.ts';
@@ -115,11 +117,20 @@ export class Replays implements Service {
   }
 }
 
-export const replayLost = (cause: unknown) =>
-  unavailable(
-    'The replay was cut short: its sandbox died, or other views needed its memory. Try again.',
-    cause,
-  );
+/** What a caller is told when a replay fails through no fault of the view's code. Other errors pass. */
+export function ifReplayLost(error: unknown): unknown {
+  if (error instanceof InstanceLost) {
+    const why = 'its sandbox died, or other views needed its memory';
+    return unavailable(`The replay was cut short: ${why}. Try again.`, error);
+  }
+  // It goes with its version, and when retention moves the pin.
+  if (error instanceof FormatError)
+    return unavailable(
+      `The snapshot to start from has gone or is damaged (${error.message}). Try again.`,
+      error,
+    );
+  return error;
+}
 
 const placementOf = ({ spec }: ViewRecord): Placement => ({ spec, process: 'replay', onOutput: () => {} });
 

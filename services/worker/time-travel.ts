@@ -1,9 +1,8 @@
-import { FormatError } from '../common/binary.ts';
-import { unavailable, ViewfoldError } from '../common/errors.ts';
+import { ViewfoldError } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import type { Service } from '../common/service.ts';
 import { Turns } from '../common/turns.ts';
-import { GuestFailure, InstanceLost } from '../sandbox/failures.ts';
+import { GuestFailure } from '../sandbox/failures.ts';
 import type { Instance } from '../sandbox/instance.ts';
 import { viewBehind, type Answer } from '../views/messages.ts';
 import { beforePin, pinOf } from '../views/record.ts';
@@ -11,7 +10,7 @@ import { queryFailed } from './answering.ts';
 import type { WorkerContext } from './context.ts';
 import type { Leader } from './leader.ts';
 import type { Loaded } from './loading.ts';
-import { replayLost, Replays, type Evictable } from './replaying.ts';
+import { ifReplayLost, Replays, type Evictable } from './replaying.ts';
 
 interface Kept extends Evictable<Loaded> {
   history: string;
@@ -51,10 +50,7 @@ export class TimeTravel implements Service {
           );
         }
         this.drop(tenantId);
-        if (error instanceof FormatError)
-          throw unavailable('The snapshot to start from has gone. Try again.', error);
-        if (error instanceof InstanceLost) throw replayLost(error);
-        throw error instanceof GuestFailure ? queryFailed(error) : error;
+        throw error instanceof GuestFailure ? queryFailed(error) : ifReplayLost(error);
       } finally {
         replays.stop();
         const kept = this.kept.get(tenantId);

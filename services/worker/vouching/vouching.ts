@@ -1,13 +1,13 @@
 /** Makes a snapshot that is to stand in for events, and finds out what can be said for it. */
 import { digestOf, type Opened } from '../../audit/run.ts';
 import { unavailable, ViewfoldError } from '../../common/errors.ts';
-import { GuestFailure, InstanceLost } from '../../sandbox/failures.ts';
+import { GuestFailure } from '../../sandbox/failures.ts';
 import type { ViewRecord } from '../../views/record.ts';
 import type { Snapshot } from '../../views/snapshots.ts';
 import type { WorkerContext } from '../context.ts';
 import type { Leader } from '../leader.ts';
 import { knownQueriesOf } from '../remembering.ts';
-import { replayLost, Replays } from '../replaying.ts';
+import { ifReplayLost, Replays } from '../replaying.ts';
 import { Deposed } from '../tenure.ts';
 import { describeFailure } from '../trial.ts';
 import { compare, Specimen, type Finding } from './comparing.ts';
@@ -118,7 +118,8 @@ export const notVouched = (finding: keyof typeof reasons) =>
 
 export function forGateway(error: unknown): unknown {
   if (error instanceof GuestFailure) return new ViewfoldError('view_failed', describeFailure(error).message);
-  if (error instanceof InstanceLost) return replayLost(error);
   const passing = error instanceof Deposed || error instanceof DOMException;
-  return passing ? unavailable('Saving its state was cut short. It can be tried again.', error) : error;
+  return passing
+    ? unavailable('Saving its state was cut short. It can be tried again.', error)
+    : ifReplayLost(error);
 }

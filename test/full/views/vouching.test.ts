@@ -151,3 +151,22 @@ test('state=restore starts from a state that no query has touched', async () => 
   await expect.poll(view.stats).toMatchObject({ version: 2 });
   expect(await view.answer(8)).toBe(8);
 });
+
+test('every kind of replay says so when the snapshot that it starts from has gone', async () => {
+  const { log, view } = await hoarderOf('count');
+  await ok(view.replace('hoarder', 'state=restore'));
+  await expect.poll(view.stats).toMatchObject({ version: 2 });
+  await ok(log.batch('a\nb', { 'event-type': 'count' }));
+  await expect.poll(view.stats).toMatchObject({ snapshot_sequence: 8 });
+  const storage = storageOf(shared);
+  const { spec } = (await storage.records(log.id)).find((record) => record.spec.origin);
+  await storage.publish(`vf.blob.${spec.origin.snapshot.blob}.0`, 'damaged');
+
+  const gone = { status: 503, error: expect.stringContaining('has gone or is damaged') };
+  expect(await outcome(view.query('at=7'))).toMatchObject(gone);
+  expect(await outcome(view.control('audit'))).toMatchObject(gone);
+  expect(await outcome(view.replace('hoarder', 'state=restore'))).toMatchObject(gone);
+  await ok(log.append('c', { 'event-type': 'count' }));
+  await ok(log.client.post(`${log.path}/trim`, { before: 9 }));
+  await expect.poll(holdersOf(log)).toContainEqual(expect.objectContaining({ reason: gone.error }));
+});
