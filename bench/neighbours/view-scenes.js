@@ -5,8 +5,17 @@ import { range, timed, until } from '../support/load.js';
 import { round } from '../support/statistics.js';
 import { atOnce, count, counted, largeBatch, repeating } from './acting.js';
 
-const queryAfter = (tenant, view, sequence) =>
-  tenant.json('POST', `/logs/log/views/view-${view}/query?after=${sequence}&timeout_ms=60000`);
+/** The last of many views may need longer than one query can wait. */
+async function queryAfter(tenant, view, sequence) {
+  for (const _ of range(5)) {
+    const path = `/logs/log/views/view-${view}/query?after=${sequence}&timeout_ms=60000`;
+    const { status, text } = await tenant.send('POST', path);
+    if (status === 504) continue;
+    assert.equal(status, 200, text);
+    return JSON.parse(text);
+  }
+  assert.fail(`view-${view} did not reach ${sequence} in five minutes.`);
+}
 
 /** One event wakes all of a log's views. The period lasts until each has applied it. */
 function waking(title, views, componentOf) {
