@@ -37,6 +37,11 @@ async function prepareHolding({ viewfold, tenant }) {
     });
   }
   const attemptBoth = () => Promise.all(Object.keys(ways).map(attempt));
+  /** Connections are accepted in order, so a new one is answered only after all of the tenant's are in. */
+  async function allAccepted() {
+    const connection = await Connection.open(viewfold.gateway.url);
+    await connection.send('GET', '/healthz', '').finally(() => connection.close());
+  }
   const release = () => attempts.splice(0).forEach(({ connection }) => connection.close());
   later(release);
   return {
@@ -44,6 +49,7 @@ async function prepareHolding({ viewfold, tenant }) {
       refusals = 0;
       for (const _ of range((1.2 * allowance) / 40)) await Promise.all([sleep(20), atOnce(40, attemptBoth)]);
       await until(() => refusals > 0);
+      await allAccepted();
       await calm();
     },
     async disturb(goesOn) {
