@@ -112,14 +112,18 @@ export class VersionRows extends Lifecycle {
     return this.database.rows<Version>(sql, tenantId);
   }
 
-  /** Removes the row, and calls `removeComponent` first if no other version of the tenant uses its component. */
-  remove(version: Version, removeComponent: () => Promise<void>): Promise<void> {
+  /** Removes the row, and first its component if no other version of the tenant uses that. */
+  remove(version: Version, prepareRemoval: () => Promise<() => Promise<void>>): Promise<void> {
     return this.database.transaction(async (transaction) => {
       await lockComponents(transaction, version.tenantId);
       await transaction.rows('delete from view_versions where id = $1', version.id);
       const sql = `${select} where tenant_id = $1 and component_sha256 = $2 limit 1`;
-      if ((await transaction.rows(sql, version.tenantId, version.component)).length === 0)
-        await removeComponent();
+      const isUsed = async () =>
+        (await transaction.rows(sql, version.tenantId, version.component)).length > 0;
+      if (await isUsed()) return;
+      const removeComponent = await prepareRemoval();
+      // The lock goes with a lost connection. Only another statement shows that it has held until now.
+      if (!(await isUsed())) await removeComponent();
     });
   }
 

@@ -84,9 +84,18 @@ export class Blobs {
     return [...new Set(names)];
   }
 
-  /** Removes an object, or all objects under a prefix. */
-  async remove(name: string): Promise<void> {
-    await persist(() => this.nats.jetStream.streams.purge(stream, { filter: `${prefix}${name}.>` }));
+  /**
+   * Removes an object, or all objects under a prefix. The request may reach storage long after its sender has given
+   * up, so a name that will be used again needs `upTo`, a `position()`. Whatever is stored after that stays.
+   */
+  async remove(name: string, upTo?: number): Promise<void> {
+    if (upTo === 0) return;
+    const request = { filter: `${prefix}${name}.>`, ...(upTo && { seq: upTo + 1 }) };
+    await persist(() => this.nats.jetStream.streams.purge(stream, request));
+  }
+
+  async position(): Promise<number> {
+    return (await persist(() => this.nats.jetStream.streams.info(stream))).state.last_seq;
   }
 
   /** JetStream's clock, which it reports along with a stream's state. */

@@ -12,9 +12,9 @@ const folderOf = ({ tenantId, sha256 }: ComponentRef) => `component.${tenantId}.
 export class Components {
   constructor(private readonly blobs: Blobs) {}
 
-  async put(component: ComponentRef, bytes: Uint8Array): Promise<void> {
-    const name = `${folderOf(component)}.wasm`;
-    if (!(await this.readUnlessDamaged(name))) await this.blobs.put(name, bytes);
+  /** A copy that is there already is written anew, since its removal may be on the way. */
+  put(component: ComponentRef, bytes: Uint8Array): Promise<void> {
+    return this.blobs.put(`${folderOf(component)}.wasm`, bytes);
   }
 
   async get(component: ComponentRef): Promise<Buffer> {
@@ -24,7 +24,10 @@ export class Components {
   }
 
   getProgram(component: ComponentRef, compilerId: string): Promise<Buffer | undefined> {
-    return this.readUnlessDamaged(`${folderOf(component)}.${compilerId}`);
+    return this.blobs.get(`${folderOf(component)}.${compilerId}`).catch((error: unknown) => {
+      if (error instanceof FormatError) return undefined;
+      throw error;
+    });
   }
 
   async putProgram(component: ComponentRef, compilerId: string, program: Uint8Array): Promise<void> {
@@ -34,14 +37,13 @@ export class Components {
     if (!(await this.blobs.has(`${folderOf(component)}.wasm`))) await this.blobs.remove(name);
   }
 
-  remove(component: ComponentRef): Promise<void> {
-    return this.blobs.remove(folderOf(component));
-  }
-
-  private readUnlessDamaged(name: string): Promise<Buffer | undefined> {
-    return this.blobs.get(name).catch((error: unknown) => {
-      if (error instanceof FormatError) return undefined;
-      throw error;
-    });
+  /** Gives a removal of the copy that is stored now, and of its programs. However late, it spares a newer copy. */
+  async prepareRemoval(component: ComponentRef): Promise<() => Promise<void>> {
+    const [folder, position] = [folderOf(component), await this.blobs.position()];
+    return async () => {
+      await this.blobs.remove(folder, position);
+      for (const name of await this.blobs.list(folder))
+        if (name !== `${folder}.wasm`) await this.blobs.remove(name);
+    };
   }
 }

@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import { ViewfoldError } from '../common/errors.ts';
+import { FormatError } from '../common/binary.ts';
+import { unavailable, ViewfoldError } from '../common/errors.ts';
 import { limits } from '../common/limits.ts';
 import { Turns } from '../common/turns.ts';
 import { GuestFailure, InstanceLost } from '../sandbox/failures.ts';
@@ -22,7 +23,7 @@ export class Vetting {
   check(spec: ViewSpec): Promise<void> {
     const { tenantId } = spec.log;
     const key = `${tenantId}/${spec.component}/${spec.memoryBytesMax}`;
-    return this.turns.run(tenantId, async () => {
+    const checking = this.turns.run(tenantId, async () => {
       const origin = spec.origin?.snapshot;
       if (this.passed.has(key) && !origin) return;
       await this.programs.get({ tenantId, sha256: spec.component });
@@ -40,6 +41,11 @@ export class Vetting {
         lease?.release();
       }
       this.passed.set(key, true);
+    });
+    return checking.catch((error: unknown) => {
+      // A deploy that has been undone takes its objects along, while its check may still be under way.
+      if (!(error instanceof FormatError)) throw error;
+      throw unavailable(`The deploy was cut short (${error.message}). Try again.`, error);
     });
   }
 }

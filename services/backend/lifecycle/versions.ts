@@ -56,7 +56,7 @@ export class VersionStorage {
     const { catalog, stores, usage } = this.backend;
     await stores.snapshots.removeAll(version.id);
     await catalog.versions.remove(version, () =>
-      stores.components.remove({ tenantId: version.tenantId, sha256: version.component }),
+      stores.components.prepareRemoval({ tenantId: version.tenantId, sha256: version.component }),
     );
     usage.forget(version.tenantId);
   }

@@ -1,6 +1,6 @@
 /** A gateway is killed at each step of creating and deleting, and another must clear up after it. */
 import { expect, test } from 'vitest';
-import { sql } from '../../embedded/fixtures.ts';
+import { sql, withJetStream } from '../../embedded/fixtures.ts';
 import { newStream, streamAt } from '../../support/durable-streams.ts';
 import { guest } from '../../support/guests.ts';
 import { ok, outcome, type Answer, type Client } from '../../support/http.ts';
@@ -200,4 +200,54 @@ test('a basin stays whole after a crash in the first step of its deletion', asyn
   await expect.poll(async () => (await tenant.delete('/v1/basins/the-basin')).status).toBe(202);
   await expectNoOrphans();
   expect((await ok(tenant.get('/usage'))).usage.logs).toBe(0);
+});
+
+/** A gateway whose words to NATS are held back from `step` on. */
+async function gatewayHeldAt(step: string) {
+  const proxy = await startProxy(installation.servers.natsUrl);
+  const gateway = await installation.addGateway({ VIEWFOLD_NATS_URL: proxy.url });
+  return { gateway, reached: proxy.holdFrom(step), release: proxy.release };
+}
+
+test('a removal that reaches NATS late spares a component that has been deployed again', async () => {
+  const log = await newLog(await installation.newTenant());
+  const view = await log.deploy('tiny');
+  const storage = storageOf(installation);
+  const [{ spec }] = await storage.records(log.id);
+  const name = `component.${spec.log.tenantId}.${spec.component}`;
+  const { gateway, reached, release } = await gatewayHeldAt('"filter":"vf.blob.component.');
+  const deleting = log.client.at(gateway).delete(view.path);
+  await reached;
+  await Promise.allSettled([deleting, gateway.kill()]);
+  await log.deploy('tiny');
+  await expectNoOrphans();
+
+  await withJetStream(installation.servers.natsUrl, async ({ nc }) => {
+    // The dead gateway's inbox gets the answer once the purge is done.
+    const answers = nc.subscribe('_INBOX.>');
+    await nc.flush();
+    release();
+    for await (const answer of answers) if (answer.string().includes('stream_purge_response')) break;
+  });
+
+  expect(await storage.objects(`${name}.`)).toContain(`${name}.wasm`);
+});
+
+test('a deploy whose component has gone before a worker tries it says so', async () => {
+  const log = await newLog(await installation.newTenant());
+  const { gateway, reached, release } = await gatewayHeldAt('memoryBytesMax');
+  const deploying = log.client.at(gateway).post(`${log.path}/views/v`, await guest('tiny'));
+  await reached;
+  const [tenantId] = await column(`select tenant_id from views where state = 'creating'`);
+  await withJetStream(installation.servers.natsUrl, ({ streams }) =>
+    streams.purge('VF_BLOBS', { filter: `vf.blob.component.${tenantId}.>` }),
+  );
+  release();
+
+  expect(await outcome(deploying)).toMatchObject({
+    status: 503,
+    error: expect.stringContaining('is missing from storage'),
+  });
+  await gateway.kill();
+  await expectNoOrphans();
 });
