@@ -35,7 +35,7 @@ export class ViewClient {
    * Has a worker try the component, and makes that worker the first leader.
    * @param replaced the version whose remembered queries it takes over.
    */
-  async start(versionId: string, spec: ViewSpec, replaced = ''): Promise<void> {
+  async start(versionId: string, spec: ViewSpec, replaced?: string): Promise<void> {
     const lost = new Set<string>();
     for (let waits = 0; waits < 100;) {
       const candidates = this.stores.roster.candidates().filter(({ worker }) => !lost.has(worker));
@@ -57,10 +57,8 @@ export class ViewClient {
         lost.add(owner.worker);
         continue;
       }
-      const first = {
-        ...newRecord(spec, owner),
-        queries: this.stores.records.entries.get(replaced)?.value.queries,
-      };
+      const before = replaced ? await persist(() => this.stores.records.read(replaced)) : undefined;
+      const first = { ...newRecord(spec, owner), queries: before?.value.queries };
       await this.stores.records.update(versionId, (record) => (record ? undefined : first));
       return;
     }

@@ -170,3 +170,16 @@ test('every kind of replay says so when the snapshot that it starts from has gon
   await ok(log.client.post(`${log.path}/trim`, { before: 9 }));
   await expect.poll(holdersOf(log)).toContainEqual(expect.objectContaining({ reason: gone.error }));
 });
+
+test("a new version takes over a query that is too new for the gateway's copy of the records", async () => {
+  const storage = storageOf(shared);
+  const queries = [btoa('just asked')];
+  // The copy is renewed five times a second, so one try might miss the gap.
+  for (const { log, view } of await Promise.all(range(4).map(() => hoarderOf('count')))) {
+    const [{ id, subject, ...record }] = await storage.records(log.id);
+    await storage.publish(subject, JSON.stringify({ ...record, queries }));
+    await ok(view.replace('hoarder'));
+
+    expect((await storage.records(log.id)).find((other) => other.id !== id).queries).toEqual(queries);
+  }
+});
