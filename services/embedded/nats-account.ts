@@ -33,9 +33,9 @@ export async function prepareAccount(dir: string): Promise<AccountLimits> {
 
 /** A stream that once fails to open a file takes no more writes until NATS restarts. */
 function streamsThatFit(existing: number): number {
-  const { spareDescriptors, streamsMin } = limits.embedded;
+  const { spareDescriptors, streamsMin, streamsOverMax } = limits.embedded;
   const descriptors = openFilesMax();
-  const needed = Math.max(existing, streamsMin) + spareDescriptors;
+  const needed = Math.max(existing - streamsOverMax, streamsMin) + spareDescriptors;
   if (descriptors >= needed) return descriptors < 2 ** 31 ? descriptors - spareDescriptors : -1;
   throw new CommandError(
     `NATS needs ${needed} file descriptors here, one for each log and some to spare, and the limit is ${descriptors}. Raise it, for example with "ulimit -n ${2 * needed}".`,

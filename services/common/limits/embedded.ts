@@ -26,6 +26,8 @@ export const embedded = {
   /** NATS's descriptors for connections, and for the files that it opens in passing. */
   spareDescriptors: 128,
   streamsMin: 16,
+  /** NATS counts its streams before it adds one, in up to 16 requests at once, so it can pass `max_streams`. */
+  streamsOverMax: 15,
 
   serverLogBytesMax: 4 * MiB,
   serverLogCheckMs: 5_000,

@@ -1,6 +1,6 @@
 /** `dev` where file descriptors or disk space are short. */
 import { execFileSync, spawnSync } from 'node:child_process';
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import pLimit from 'p-limit';
 import { expect, onTestFinished, test } from 'vitest';
@@ -12,6 +12,8 @@ import { launchDev, startDev } from '../../support/dev.ts';
 import { ok, outcome } from '../../support/http.ts';
 import { logAt, newLog, range } from '../../support/logs.ts';
 
+const streamsFolder = 'nats/jetstream/VIEWFOLD/streams';
+
 const under = (descriptors: number) => ({
   command: ['sh', '-c', `ulimit -n ${descriptors} && exec "$@"`, 'sh', process.execPath, mainFile],
 });
@@ -19,6 +21,7 @@ const under = (descriptors: number) => ({
 test('logs that would use up the descriptors are refused, and the others go on working', async () => {
   const dir = scratchFolder();
   let dev = await startDev(dir, [], under(300));
+  const fitting = 300 - limits.embedded.spareDescriptors - readdirSync(join(dir, streamsFolder)).length;
   const create = (name) => outcome(dev.client.post('/logs', { name }));
   const appendTo = (names) => pLimit(50).map(names, (name) => ok(logAt(dev.client, name).append('x')));
 
@@ -31,14 +34,17 @@ test('logs that would use up the descriptors are refused, and the others go on w
   expect(created.length).toBeGreaterThan(150);
   expect([...refusals]).toEqual([expect.stringContaining('ulimit -n')]);
   await appendTo(created);
-  await ok(dev.client.delete(`/logs/${created.pop()}`));
-  await expect.poll(() => create('again')).toMatchObject({ status: 200 });
   await dev.stop();
 
   const refused = await launchDev(dir, [], under(250)).exited;
-  expect(refused).toMatchObject({ code: 1, stderr: expect.stringMatching(/needs 300 file desc.*ulimit -n/) });
-  dev = await startDev(dir, [], under(300));
-  await appendTo([...created, 'again']);
+  expect(refused).toMatchObject({ code: 1, stderr: expect.stringMatching(/needs \d+ file desc.*ulimit -n/) });
+  // NATS may let a few streams too many in when they come at once. One descriptor less makes sure of that case.
+  dev = await startDev(dir, [], under(created.length > fitting ? 300 : 299));
+  await appendTo(created);
+  expect(await create('again')).toMatchObject({ status: 503 });
+  for (const name of created.splice(0, 1 + limits.embedded.streamsOverMax))
+    await ok(dev.client.delete(`/logs/${name}`));
+  await ok((await newLog(dev.client, 'again')).append('x'));
   expect(readFileSync(join(dir, 'nats/server.log'), 'utf8')).not.toContain('too many open files');
 });
 
