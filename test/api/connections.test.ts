@@ -44,10 +44,12 @@ test('a tenant that uses all its allowances leaves room for others, and for revo
     ask(leaked, `GET ${log.path}/events`, 'Accept: text/event-stream\r\n\r\n'),
   );
   expect(await Promise.all(reads.map(({ status }) => status))).toEqual(Array(40).fill(200));
-  const queries = range(40).map(() => ask(leaked, `POST ${view.path}/query?after=2&timeout_ms=60000`).status);
+  const query = () => ask(leaked, `POST ${view.path}/query?after=2&timeout_ms=60000`).status;
 
   // Three fifths of 80 are 48.
-  await refusalsOf(queries, 32);
+  await refusalsOf(range(20).map(query), 12);
+  // One by one, since a full gateway may close one of a burst before it has read whose that is.
+  for (const _ of range(20)) expect(await query()).toBe(429);
 
   expect(await ask(calm, 'GET /logs').status).toBe(200);
   expect(await ask(owner, 'GET /logs').status).toBe(429);
