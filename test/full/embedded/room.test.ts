@@ -21,7 +21,6 @@ const under = (descriptors: number) => ({
 test('logs that would use up the descriptors are refused, and the others go on working', async () => {
   const dir = scratchFolder();
   let dev = await startDev(dir, [], under(300));
-  const fitting = 300 - limits.embedded.spareDescriptors - readdirSync(join(dir, streamsFolder)).length;
   const create = (name) => outcome(dev.client.post('/logs', { name }));
   const appendTo = (names) => pLimit(50).map(names, (name) => ok(logAt(dev.client, name).append('x')));
 
@@ -36,14 +35,17 @@ test('logs that would use up the descriptors are refused, and the others go on w
   await appendTo(created);
   await dev.stop();
 
+  // Each stream takes one descriptor, and 128 are kept spare. NATS may have let a few streams too many in.
+  const filled = readdirSync(join(dir, streamsFolder)).length + 128;
+  expect(filled).toBeGreaterThanOrEqual(300);
   const refused = await launchDev(dir, [], under(250)).exited;
-  expect(refused).toMatchObject({ code: 1, stderr: expect.stringMatching(/needs \d+ file desc.*ulimit -n/) });
-  // NATS may let a few streams too many in when they come at once. One descriptor less makes sure of that case.
-  dev = await startDev(dir, [], under(created.length > fitting ? 300 : 299));
+  const needs = new RegExp(`needs ${filled - 15} file desc.*ulimit -n`);
+  expect(refused).toMatchObject({ code: 1, stderr: expect.stringMatching(needs) });
+  // One stream over the limit, so that the second deletion makes room.
+  dev = await startDev(dir, [], under(filled - 1));
   await appendTo(created);
   expect(await create('again')).toMatchObject({ status: 503 });
-  for (const name of created.splice(0, 1 + limits.embedded.streamsOverMax))
-    await ok(dev.client.delete(`/logs/${name}`));
+  for (const name of created.splice(0, 2)) await ok(dev.client.delete(`/logs/${name}`));
   await ok((await newLog(dev.client, 'again')).append('x'));
   expect(readFileSync(join(dir, 'nats/server.log'), 'utf8')).not.toContain('too many open files');
 });
