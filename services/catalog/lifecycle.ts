@@ -49,7 +49,7 @@ export class Lifecycle {
     return (await this.database.rows(sql, id)).length > 0;
   }
 
-  /** Gives up on what nobody has said that of for too long. */
+  /** Gives up on creations that have not called `stillCreating` for that long. */
   async abandonOlderThan(secs: number): Promise<void> {
     const sql = `update ${this.kind}s set state = 'removing'
                  where state = 'creating' and created_at < now() - make_interval(secs => $1)`;

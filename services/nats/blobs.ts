@@ -76,8 +76,7 @@ export class Blobs {
 
   /** The names under a prefix, unfinished objects included. */
   async list(under: string): Promise<string[]> {
-    const filter = { subjects_filter: `${prefix}${under}.>` };
-    const { state } = await persist(() => this.nats.jetStream.streams.info(stream, filter));
+    const { state } = await this.info({ subjects_filter: `${prefix}${under}.>` });
     const names = Object.keys(state.subjects ?? {}).map((part) =>
       part.slice(prefix.length, part.lastIndexOf('.')),
     );
@@ -95,13 +94,17 @@ export class Blobs {
   }
 
   async position(): Promise<number> {
-    return (await persist(() => this.nats.jetStream.streams.info(stream))).state.last_seq;
+    return (await this.info()).state.last_seq;
   }
 
   /** JetStream's clock, which it reports along with a stream's state. */
   async storageTimeMs(): Promise<number> {
-    const { ts = '' } = await persist(() => this.nats.jetStream.streams.info(stream));
+    const { ts = '' } = await this.info();
     return Date.parse(ts);
+  }
+
+  private info(filter?: { subjects_filter: string }) {
+    return persist(() => this.nats.jetStream.streams.info(stream, filter));
   }
 
   private part(name: string, part: string | number): Promise<Uint8Array | undefined> {

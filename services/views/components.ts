@@ -42,6 +42,7 @@ export class Components {
     const [folder, position] = [folderOf(component), await this.blobs.position()];
     return async () => {
       await this.blobs.remove(folder, position);
+      // A program may have been stored since. It is only a cache, so its removal needs no bound.
       for (const name of await this.blobs.list(folder))
         if (name !== `${folder}.wasm`) await this.blobs.remove(name);
     };

@@ -1,6 +1,6 @@
+import pLimit from 'p-limit';
 import { limits } from '../common/limits.ts';
 import { metrics } from '../common/metrics.ts';
-import { Turns } from '../common/turns.ts';
 import type { Instance } from '../sandbox/instance.ts';
 import { lacksRoom, noRoomFor } from '../views/allowance.ts';
 import { pinOf, savedSequenceOf, type SnapshotPointer, type ViewRecord } from '../views/record.ts';
@@ -36,7 +36,7 @@ export class Snapshotter {
   private last = { sequence: 0, workMs: 0, atMs: 0, costMs: 0 };
   private storing?: Promise<void> | undefined;
   /** An upload ends with a sweep, which would take the object of another that is under way. */
-  private readonly oneAtATime = new Turns('snapshots', { running: 1, waiting: Infinity });
+  private readonly oneAtATime = pLimit(1);
   private failures = 0;
   private blockedUntilMs = 0;
   private refused?: Refused | undefined;
@@ -151,9 +151,7 @@ export class Snapshotter {
     const { sequence } = snapshot;
     const { tenantId } = this.tenure.record.spec.log;
     try {
-      await this.oneAtATime.run(tenantId, () =>
-        this.context.uploads.run(tenantId, () => this.upload(snapshot, source)),
-      );
+      await this.oneAtATime(() => this.context.uploads.run(tenantId, () => this.upload(snapshot, source)));
       this.refused = this.kept = undefined;
       return true;
     } catch (error) {

@@ -32,6 +32,13 @@ async function crashAt(step: string, client: Client, send: (client: Client) => P
   expect(await answer).toBeUndefined();
 }
 
+/** A gateway whose words to NATS are held back from `step` on. */
+async function gatewayHeldAt(step: string, env = {}) {
+  const proxy = await startProxy(installation.servers.natsUrl);
+  const gateway = await installation.addGateway({ VIEWFOLD_NATS_URL: proxy.url, ...env });
+  return { gateway, reached: proxy.holdFrom(step), release: proxy.release };
+}
+
 async function expectNoOrphans() {
   // A creation is given up only when it is old.
   for (const table of ['logs', 'views', 'view_versions']) {
@@ -106,10 +113,8 @@ test('a replacement is undone after a crash, and holds up retention no longer', 
 
 test('a deploy that is only slow keeps telling the janitor so', async () => {
   const log = await newLog(await installation.newTenant());
-  const proxy = await startProxy(installation.servers.natsUrl);
   const NODE_OPTIONS = `--import ${new URL('../../chaos/hurried-limits.js', import.meta.url).href}`;
-  const gateway = await installation.addGateway({ VIEWFOLD_NATS_URL: proxy.url, NODE_OPTIONS });
-  const reached = proxy.holdFrom('.wasm.end _INBOX');
+  const { gateway, reached } = await gatewayHeldAt('.wasm.end _INBOX', { NODE_OPTIONS });
   const deploying = log.client.at(gateway).post(`${log.path}/views/v`, await guest('tiny'));
   await reached;
   const reported = () => column(`select created_at::text from views where state = 'creating'`);
@@ -201,13 +206,6 @@ test('a basin stays whole after a crash in the first step of its deletion', asyn
   await expectNoOrphans();
   expect((await ok(tenant.get('/usage'))).usage.logs).toBe(0);
 });
-
-/** A gateway whose words to NATS are held back from `step` on. */
-async function gatewayHeldAt(step: string) {
-  const proxy = await startProxy(installation.servers.natsUrl);
-  const gateway = await installation.addGateway({ VIEWFOLD_NATS_URL: proxy.url });
-  return { gateway, reached: proxy.holdFrom(step), release: proxy.release };
-}
 
 test('a removal that reaches NATS late spares a component that has been deployed again', async () => {
   const log = await newLog(await installation.newTenant());
